@@ -1,0 +1,75 @@
+"""Solve and benchmark `minimise c(f) subject to norm(x - A f) <= eps`.
+
+Names load on first use, so that `lipbench --help` imports no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lipbench import costs as costs
+    from lipbench import operators as operators
+    from lipbench import problems as problems
+    from lipbench import solvers as solvers
+    from lipbench.api import Result as Result
+    from lipbench.api import solve as solve
+    from lipbench.api import solve_many as solve_many
+    from lipbench.api import solve_path as solve_path
+    from lipbench.core.cost import Cost as Cost
+    from lipbench.core.errors import ConvergenceWarning as ConvergenceWarning
+    from lipbench.core.errors import InfeasibleError as InfeasibleError
+    from lipbench.core.errors import InputError as InputError
+    from lipbench.core.errors import UnsupportedError as UnsupportedError
+    from lipbench.core.hooks import hookimpl as hookimpl
+    from lipbench.core.instance import Instance as Instance
+    from lipbench.core.instance import ProblemFamily as ProblemFamily
+    from lipbench.core.metric import Metric as Metric
+    from lipbench.core.metric import Outcome as Outcome
+    from lipbench.core.operator import Operator as Operator
+    from lipbench.core.problem import Problem as Problem
+    from lipbench.core.problem import ProblemSet as ProblemSet
+    from lipbench.core.smooth import SmoothForm as SmoothForm
+    from lipbench.core.solver import Iterate as Iterate
+    from lipbench.core.solver import OneShotSolver as OneShotSolver
+    from lipbench.core.solver import Solver as Solver
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Result": "api",
+    "solve": "api",
+    "solve_many": "api",
+    "solve_path": "api",
+    "Cost": "core.cost",
+    "ConvergenceWarning": "core.errors",
+    "InfeasibleError": "core.errors",
+    "InputError": "core.errors",
+    "UnsupportedError": "core.errors",
+    "hookimpl": "core.hooks",
+    "Instance": "core.instance",
+    "ProblemFamily": "core.instance",
+    "Metric": "core.metric",
+    "Outcome": "core.metric",
+    "Operator": "core.operator",
+    "Problem": "core.problem",
+    "ProblemSet": "core.problem",
+    "SmoothForm": "core.smooth",
+    "Iterate": "core.solver",
+    "OneShotSolver": "core.solver",
+    "Solver": "core.solver",
+}
+_MODULES = ("costs", "operators", "problems", "solvers")
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"lipbench.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lipbench' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"lipbench.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,27 @@
+"""The command line. Each command is a small module that imports its work only when called."""
+
+import sys
+
+import typer
+
+from lipbench.core.errors import InputError
+
+app = typer.Typer(
+    help="Solve and benchmark: minimise c(f) subject to norm(x - A f) <= eps.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _group() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""The interfaces, the certificate and the drivers. Knows no built-in."""

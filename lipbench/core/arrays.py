@@ -1,0 +1,46 @@
+"""Arithmetic on stacks: one flat vector a row, and one scalar a row in a column of shape (B, 1)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+ROUNDING = float(np.finfo(float).eps)
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The real inner product of each pair of rows."""
+    return np.vecdot(a, b).real[:, None]
+
+
+def norm(a: Array) -> Array:
+    return np.sqrt(dot(a, a))
+
+
+def divide(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
+    """top / bottom where bottom is positive, and `otherwise` elsewhere."""
+    positive = bottom > 0
+    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+
+
+def flat(stack: Array) -> Array:
+    return stack.reshape(len(stack), -1)
+
+
+def phase(a: Array) -> Array:
+    """The sign of real entries and the phase of complex ones; zero stays zero."""
+    return divide(a, np.abs(a)) if np.iscomplexobj(a) else np.sign(a)
+
+
+def read_only(a: Array) -> Array:
+    view = a.view()
+    view.flags.writeable = False
+    return view
+
+
+def floating(a: Any) -> Array:
+    """The values in double precision, real or complex as they come."""
+    return np.asarray(a, dtype=complex if np.iscomplexobj(a) else float)

@@ -1,0 +1,106 @@
+"""The form in which built-in solvers and the judges see problems. One problem is a batch of one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lipbench.core.arrays import Array, flat, norm, read_only
+from lipbench.core.cost import Cost
+from lipbench.core.operator import Operator
+from lipbench.core.problem import Problem, ProblemSet, in_field_of
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """B problems, flattened: unknowns are (B, n), measurements (B, m) and scalars (B, 1)."""
+
+    operator: Operator
+    cost: Cost
+    x: Array
+    eps: Array
+    start: Array | None = None
+    penalty: float | None = None
+    memo: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Batch":
+        x = problem.measurement.reshape(1, -1)
+        start = None if problem.start is None else problem.start.reshape(1, -1).astype(x.dtype)
+        eps = np.full((1, 1), float(problem.eps))
+        return cls(problem.operator, problem.cost, read_only(x), eps, start, problem.penalty)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Array | slice) -> "Batch":
+        start = None if self.start is None else self.start[rows]
+        return replace(self, x=read_only(self.x[rows]), eps=self.eps[rows], start=start)
+
+    def problem(self, row: int = 0) -> Problem:
+        x = self.x[row].reshape(self.operator.output_shape)
+        start = None if self.start is None else self.shaped(self.start)[row].copy()
+        return Problem(self.operator, x, float(self.eps[row, 0]), self.cost, start, self.penalty)
+
+    @property
+    def unknowns(self) -> int:
+        return prod(self.operator.input_shape)
+
+    @property
+    def trivial(self) -> Array:
+        """Which problems have the answer zero. Solvers are never given these."""
+        return (norm(self.x) <= self.eps)[:, 0]
+
+    def once(self, name: str, compute: Callable[[], T]) -> T:
+        """Set-up that depends only on the operator, shared by one run's chunks and path points."""
+        if name not in self.memo:
+            self.memo[name] = compute()
+        return self.memo[name]
+
+    def zeros(self) -> Array:
+        return np.zeros((len(self), self.unknowns), self.x.dtype)
+
+    def shaped(self, f: Array) -> Array:
+        return f.reshape(-1, *self.operator.input_shape)
+
+    def forward(self, f: Array) -> Array:
+        return flat(self.operator.apply_many(self.shaped(f)))
+
+    def adjoint(self, u: Array) -> Array:
+        return flat(self.operator.adjoint_many(u.reshape(-1, *self.operator.output_shape)))
+
+    def value(self, f: Array) -> Array:
+        return self.cost.value_many(self.shaped(f))[:, None]
+
+    def polar(self, g: Array) -> Array:
+        return self.cost.polar_many(self.shaped(g))[:, None]
+
+    def project(self, v: Array) -> Array:
+        return flat(self.cost.project_many(self.shaped(v)))
+
+    def prox(self, v: Array, t: Array) -> Array:
+        return flat(self.cost.prox_many(self.shaped(v), t[:, 0]))
+
+    def atom(self, g: Array) -> Array:
+        return flat(self.cost.atom_many(self.shaped(g)))
+
+
+def chunks(problems: Problem | ProblemSet, entries: int) -> Iterator[tuple[slice, Batch]]:
+    """Batches of about `entries` numbers an array, each with the rows that it covers."""
+    if isinstance(problems, Problem):
+        yield slice(0, 1), Batch.of(problems)
+        return
+    operator, count = problems.operator, len(problems)
+    size = max(1, entries // max(prod(operator.input_shape), prod(operator.output_shape)))
+    eps = np.broadcast_to(np.asarray(problems.eps, dtype=float), count)
+    memo: dict[str, Any] = {}
+    for first in range(0, count, size):
+        rows = slice(first, min(first + size, count))
+        x = np.ascontiguousarray(flat(in_field_of(operator, problems.measurements[rows])))
+        start = None if problems.starts is None else flat(problems.starts[rows]).astype(x.dtype)
+        radii = eps[rows, None].copy()
+        yield rows, Batch(operator, problems.cost, read_only(x), radii, start, memo=memo)

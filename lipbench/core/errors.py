@@ -1,0 +1,53 @@
+"""What lipbench raises. Imports nothing heavy: the command line needs these to start."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from math import inf
+from typing import Any
+
+
+class InputError(ValueError):
+    """The input is wrong. The command line prints the message and exits with status 2."""
+
+
+class UnsupportedError(InputError):
+    """A solver cannot take this problem."""
+
+
+class InfeasibleError(InputError):
+    """No point meets the constraint; `smallest_residual` is the least eps that one would."""
+
+    def __init__(self, smallest_residual: float, eps: float) -> None:
+        super().__init__(
+            f"the problem is infeasible: eps is {eps:.7g}, but the smallest reachable residual "
+            f"is {smallest_residual:.7g}; use an eps above that"
+        )
+        self.smallest_residual = smallest_residual
+        self.eps = eps
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.smallest_residual, self.eps), self.__dict__
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended without a certificate."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+def require_positive(item: object, *fields: str) -> None:
+    """Check parameters that must be finite and above zero, unless left at None."""
+    for field in fields:
+        value = getattr(item, field)
+        require(value is None or 0 < value < inf, f"{field} must be positive, not {value}")
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown name."""
+    names = sorted(known)
+    if close := get_close_matches(name, names, n=1, cutoff=0.5):
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(names)}" if names else "there are none to choose from"

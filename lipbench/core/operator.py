@@ -1,0 +1,169 @@
+"""The linear operator A, and the wrapper that counts its use."""
+
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lipbench.core.arrays import Array, Shape
+from lipbench.core.errors import require
+
+
+class Operator:
+    """Give `input_shape`, `output_shape`, `apply` and `adjoint`.
+
+    The rest declares structure that solvers may exploit. Shapes and declarations can be
+    attributes, fields or properties. The `_many` methods act on a stack along a new first axis,
+    and loop unless overridden.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def input_shape(self) -> Shape: ...
+        @property
+        def output_shape(self) -> Shape: ...
+        @property
+        def is_complex(self) -> bool: ...
+        @property
+        def orthonormal_columns(self) -> bool: ...
+        @property
+        def orthonormal_rows(self) -> bool: ...
+        @property
+        def has_matrix(self) -> bool: ...
+
+    else:
+        is_complex = False  # real input can give complex output
+        orthonormal_columns = False  # A' A = I
+        orthonormal_rows = False  # A A' = I: a tight frame
+        has_matrix = False  # `matrix` is defined
+
+    def apply(self, f: Array) -> Array:
+        raise NotImplementedError(f"the operator {type(self).__name__} needs a method: apply")
+
+    def adjoint(self, u: Array) -> Array:
+        raise NotImplementedError(f"the operator {type(self).__name__} needs a method: adjoint")
+
+    def apply_many(self, f: Array) -> Array:
+        return np.array([self.apply(one) for one in f])
+
+    def adjoint_many(self, u: Array) -> Array:
+        return np.array([self.adjoint(one) for one in u])
+
+    def matrix(self) -> Any:
+        """The stored dense or sparse M for which `apply(f)` is `M @ f.reshape(M.shape[1], -1)`."""
+        raise NotImplementedError(f"the operator {type(self).__name__} is matrix-free")
+
+    def norm(self) -> float:
+        """The largest singular value, from above, to about one per cent."""
+        if self.orthonormal_columns or self.orthonormal_rows:
+            return 1.0
+        return _lanczos_norm(self)
+
+    def __matmul__(self, inner: "Operator") -> "Operator":
+        return Composition(self, inner) if isinstance(inner, Operator) else NotImplemented
+
+
+class StackedOperator(Operator):
+    """An operator written once, for stacks: one input is a stack of one."""
+
+    def apply(self, f: Array) -> Array:
+        return self.apply_many(f[None])[0]
+
+    def adjoint(self, u: Array) -> Array:
+        return self.adjoint_many(u[None])[0]
+
+
+class Composition(StackedOperator):
+    """`outer` after `inner`. What passes between them is reshaped to fit."""
+
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        require(
+            prod(outer.input_shape) == prod(inner.output_shape),
+            f"cannot compose: the inner operator gives shape {inner.output_shape}, "
+            f"but the outer one takes {outer.input_shape}",
+        )
+        self.outer, self.inner = outer, inner
+
+    input_shape = property(lambda self: self.inner.input_shape)
+    output_shape = property(lambda self: self.outer.output_shape)
+    is_complex = property(lambda self: self.outer.is_complex or self.inner.is_complex)
+
+    @property
+    def orthonormal_columns(self) -> bool:
+        return self.outer.orthonormal_columns and self.inner.orthonormal_columns
+
+    @property
+    def orthonormal_rows(self) -> bool:
+        return self.outer.orthonormal_rows and self.inner.orthonormal_rows
+
+    def apply_many(self, f: Array) -> Array:
+        between = self.inner.apply_many(f)
+        return self.outer.apply_many(between.reshape(-1, *self.outer.input_shape))
+
+    def adjoint_many(self, u: Array) -> Array:
+        between = self.outer.adjoint_many(u)
+        return self.inner.adjoint_many(between.reshape(-1, *self.inner.output_shape))
+
+
+class Counted(StackedOperator):
+    """One run's view of an operator: it counts products, and notes any read of the matrix."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._norm: float | None = None
+        self.products = 0
+        self.reads_matrix = False
+
+    input_shape = property(lambda self: tuple(self._operator.input_shape))
+    output_shape = property(lambda self: tuple(self._operator.output_shape))
+    is_complex = property(lambda self: self._operator.is_complex)
+    orthonormal_columns = property(lambda self: self._operator.orthonormal_columns)
+    orthonormal_rows = property(lambda self: self._operator.orthonormal_rows)
+    has_matrix = property(lambda self: self._operator.has_matrix)
+
+    def apply_many(self, f: Array) -> Array:
+        self.products += len(f)
+        return self._operator.apply_many(f)
+
+    def adjoint_many(self, u: Array) -> Array:
+        self.products += len(u)
+        return self._operator.adjoint_many(u)
+
+    def matrix(self) -> Any:
+        self.reads_matrix = True
+        return self._operator.matrix()
+
+    def norm(self) -> float:
+        if self._norm is None:
+            knows_better = type(self._operator).norm is not Operator.norm
+            self._norm = self._operator.norm() if knows_better else super().norm()
+        return self._norm
+
+
+def _lanczos_norm(operator: Operator) -> float:
+    """Golub-Kahan bidiagonalisation, until the top singular value's error bound is small."""
+    v = np.random.default_rng(0).standard_normal(operator.input_shape)
+    v = (v / np.linalg.norm(v)).astype(complex if operator.is_complex else float)
+    u, beta = np.zeros(operator.output_shape), 0.0
+    alphas: list[float] = []
+    betas: list[float] = []
+    top = bound = 0.0
+    for step in range(100):
+        u = operator.apply(v) - beta * u
+        alpha = float(np.linalg.norm(u))
+        alphas.append(alpha)
+        left, values, _ = np.linalg.svd(np.diag(alphas) + np.diag(betas, 1))
+        top = float(values[0])
+        if alpha <= 1e-12 * top:
+            return top
+        u = u / alpha
+        v = operator.adjoint(u) - alpha * v
+        beta = float(np.linalg.norm(v))
+        bound = beta * abs(float(left[-1, 0]))
+        # The bound is the distance to some singular value: early on, that need not be the top one.
+        if bound <= (1e-2 if step >= 8 else 1e-12) * top:
+            break
+        betas.append(beta)
+        v = v / beta
+    return top + bound

@@ -1,0 +1,54 @@
+"""The l1 norm: the sum of the entries' magnitudes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lipbench import kernels
+from lipbench.core.arrays import Array, flat, phase
+from lipbench.core.cost import StackedCost
+
+
+@dataclass(frozen=True)
+class L1(StackedCost):
+    """The sum of magnitudes, for sparse unknowns."""
+
+    def value_many(self, f: Array) -> Array:
+        return np.abs(flat(f)).sum(axis=1)
+
+    def polar_many(self, g: Array) -> Array:
+        return np.abs(flat(g)).max(axis=1)
+
+    def project_many(self, v: Array) -> Array:
+        return self.prox_many(v, ball_level(v, np.ones(len(v))))
+
+    def prox_many(self, v: Array, t: Array) -> Array:
+        sizes = _real_rows(v)
+        shrunk = kernels.thresholds.shrink(sizes, _column(t))
+        if np.iscomplexobj(v):
+            shrunk = flat(v) * np.divide(shrunk, sizes, out=shrunk, where=sizes > 0)
+        return shrunk.reshape(v.shape)
+
+    def atom_many(self, g: Array) -> Array:
+        # One entry only: the paper signs every tied entry, which leaves the unit ball.
+        largest = np.arange(len(g)), np.abs(flat(g)).argmax(axis=1)
+        atom = np.zeros_like(flat(g))
+        atom[largest] = phase(flat(g)[largest])
+        return atom.reshape(g.shape)
+
+    def denoise_many(self, v: Array, eps: Array) -> Array:
+        return self.prox_many(v, kernels.thresholds.residual_level(_real_rows(v), _column(eps)))
+
+
+def ball_level(v: Array, radius: Array) -> Array:
+    """The soft threshold that brings each v into the l1 ball of its radius."""
+    return kernels.thresholds.ball_level(_real_rows(v), _column(radius))
+
+
+# One array type for each kernel argument, so that each kernel compiles once.
+def _real_rows(v: Array) -> Array:
+    return np.require(flat(np.abs(v) if np.iscomplexobj(v) else v), float, "CW")
+
+
+def _column(t: Array) -> Array:
+    return np.array(t, dtype=float)

@@ -1,0 +1,35 @@
+"""The maximum norm, whose polar is l1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lipbench.core.arrays import Array, phase
+from lipbench.core.cost import StackedCost
+from lipbench.costs.l1 import L1, ball_level
+
+
+@dataclass(frozen=True)
+class Linf(StackedCost):
+    """The largest magnitude, for unknowns whose entries are all of one size."""
+
+    def value_many(self, f: Array) -> Array:
+        return L1().polar_many(f)
+
+    def polar_many(self, g: Array) -> Array:
+        return L1().value_many(g)
+
+    def project_many(self, v: Array) -> Array:
+        return _clip(v, 1.0)
+
+    def prox_many(self, v: Array, t: Array) -> Array:
+        return _clip(v, ball_level(v, t).reshape(-1, *[1] * (v.ndim - 1)))
+
+    def atom_many(self, g: Array) -> Array:
+        return phase(g)
+
+
+def _clip(v: Array, level: Array | float) -> Array:
+    if np.iscomplexobj(v):
+        return phase(v) * np.minimum(np.abs(v), level)
+    return np.minimum(np.maximum(v, -level), level)

@@ -1,0 +1,79 @@
+"""Soft thresholds, and the levels at which they meet a budget. Each row is its own problem.
+
+A level is the root of a piecewise linear function. Newton's method reaches it from below in a few
+passes, each over only the entries that the last one left (Michelot, 1986), so nothing is sorted.
+"""
+
+import numpy as np
+from numpy import ndarray
+
+from lipbench.kernels.jit import kernel
+
+
+@kernel
+def shrink(v: ndarray, level: ndarray) -> ndarray:
+    out = np.empty_like(v)
+    for row in range(v.shape[0]):
+        t = level[row]
+        for i in range(v.shape[1]):
+            out[row, i] = v[row, i] - min(max(v[row, i], -t), t)
+    return out
+
+
+@kernel
+def _keep_above(values: ndarray, count: int, level: float) -> int:
+    """Move the values above the level to the front, without a branch to mispredict."""
+    kept = 0
+    for i in range(count):
+        value = values[i]
+        values[kept] = value
+        kept += value > level
+    return kept
+
+
+@kernel
+def ball_level(v: ndarray, radius: ndarray) -> ndarray:
+    """The least t >= 0 with sum(max(|v| - t, 0)) <= radius."""
+    level = np.zeros(v.shape[0])
+    sizes = np.empty(v.shape[1])
+    for row in range(v.shape[0]):
+        count = v.shape[1]
+        for i in range(count):
+            sizes[i] = abs(v[row, i])
+        while True:
+            total = 0.0
+            for i in range(count):
+                total += sizes[i]
+            t = (total - radius[row]) / count
+            if t <= 0:
+                break
+            level[row] = t
+            kept = _keep_above(sizes, count, t)
+            if kept in (0, count):
+                break
+            count = kept
+    return level
+
+
+@kernel
+def residual_level(v: ndarray, eps: ndarray) -> ndarray:
+    """The t with sum(min(|v|, t)^2) = eps^2, or one above every |v| if there is none."""
+    level = np.empty(v.shape[0])
+    squares = np.empty(v.shape[1])
+    for row in range(v.shape[0]):
+        count = v.shape[1]
+        for i in range(count):
+            squares[i] = v[row, i] ** 2
+        budget = eps[row] ** 2
+        while True:
+            share = max(budget, 0.0) / count
+            spent = 0.0
+            for i in range(count):
+                spent += squares[i] if squares[i] <= share else 0.0
+            kept = _keep_above(squares, count, share)
+            if kept in (0, count):
+                break
+            budget -= spent
+            count = kept
+        level[row] = np.sqrt(share)
+    return level

@@ -1,0 +1,76 @@
+"""A stored matrix, dense or sparse."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from lipbench.core.arrays import Array, Shape, flat, floating, read_only
+from lipbench.core.errors import require
+from lipbench.core.operator import StackedOperator
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix(StackedOperator):
+    """A dense or sparse matrix, acting on a vector or on each column of a matrix."""
+
+    entries: Any
+    columns: int | None = None  # of the unknown and the measurement, if they are matrices
+    shape: Shape | None = None  # of the unknown, if the matrix acts on it flattened
+
+    has_matrix = True
+
+    def __post_init__(self) -> None:
+        if scipy.sparse.issparse(self.entries):
+            dtype = complex if np.iscomplexobj(self.entries) else float
+            entries = scipy.sparse.csr_array(self.entries, dtype=dtype)
+        else:
+            entries = floating(self.entries)
+            entries = read_only(entries if entries.flags.forc else np.ascontiguousarray(entries))
+        require(entries.ndim == 2, f"a matrix has two dimensions, not shape {entries.shape}")
+        object.__setattr__(self, "entries", entries)
+        require(
+            prod(self.input_shape) == entries.shape[1] * (self.columns or 1),
+            f"an unknown of shape {self.shape} does not fit a matrix of shape {entries.shape}",
+        )
+
+    @property
+    def input_shape(self) -> Shape:
+        return tuple(self.shape) if self.shape else self._side(1)
+
+    @property
+    def output_shape(self) -> Shape:
+        return self._side(0)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.entries.dtype.kind == "c"
+
+    def matrix(self) -> Any:
+        return self.entries
+
+    def apply_many(self, f: Array) -> Array:
+        return multiply(self.entries, flat(f)).reshape(-1, *self.output_shape)
+
+    def adjoint_many(self, u: Array) -> Array:
+        # Conjugating the vectors spares a copy of the matrix.
+        return multiply(self.entries.T, flat(u).conj()).conj().reshape(-1, *self.input_shape)
+
+    def _side(self, axis: int) -> Shape:
+        length = self.entries.shape[axis]
+        return (length,) if self.columns is None else (length, self.columns)
+
+
+def multiply(matrix: Any, rows: Array) -> Array:
+    """The matrix times each row, where a row is a vector or a flattened matrix of columns."""
+    if np.iscomplexobj(rows) and not np.iscomplexobj(matrix):  # NumPy would copy the matrix
+        return multiply(matrix, rows.real.copy()) + 1j * multiply(matrix, rows.imag.copy())
+    if rows.shape[1] != matrix.shape[1]:
+        blocks = rows.reshape(len(rows), matrix.shape[1], -1)
+        dense = isinstance(matrix, np.ndarray)
+        return flat(matrix @ blocks if dense else np.array([matrix @ block for block in blocks]))
+    if len(rows) == 1:
+        return (matrix @ rows[0])[None]
+    return np.ascontiguousarray(rows @ matrix.T)

@@ -1,0 +1,116 @@
+"""FLIPS: minimise eta(h) over the cost's unit ball, by an oracle and an exact line search.
+
+Sheriff, Redel and Mohajerin Esfahani, "Fast Algorithm for Constrained Linear Inverse Problems",
+JMLR 26 (2025), Algorithm 1. The gradient of eta is -eta / <r, p> times `pull` = A' r.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lipbench.core.arrays import Array, divide, dot
+from lipbench.core.batch import Batch
+from lipbench.core.errors import require, require_positive
+from lipbench.core.problem import Problem
+from lipbench.core.solver import State
+from lipbench.solvers.cone import ConeSolver, enter_cone, line_search, residual_gap, settle
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Flips(ConeSolver):
+    delta: float | None = None  # stop by the paper's own rule, at this gap
+
+    def __post_init__(self) -> None:
+        require_positive(self, "delta")
+
+    def oracle(self, batch: Batch, s: State, pull: Array) -> Array:
+        """A point of the unit ball to move towards."""
+        raise NotImplementedError
+
+    def begin(self, batch: Batch) -> State:
+        return enter_cone(batch)
+
+    def advance(self, batch: Batch, s: State) -> None:
+        pull = batch.adjoint(s.r)
+        if self.delta is not None:
+            s.done = residual_gap(batch, s, pull) <= self.delta
+        s.d = self.oracle(batch, s, pull) - s.h
+        s.q = batch.forward(s.d)
+        s.gamma = s.diagnostics["step_size"] = line_search(s, s.q)
+        s.h = s.h + s.gamma * s.d
+        s.p = s.p + s.gamma * s.q
+        settle(batch, s)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlipsLO(_Flips):
+    """FLIPS with the linear oracle, which needs no projection."""
+
+    def unsupported(self, problem: Problem) -> str | None:
+        if not problem.cost.defines("atom"):
+            return "the linear oracle needs a cost with the method atom"
+        return super().unsupported(problem)
+
+    def oracle(self, batch: Batch, s: State, pull: Array) -> Array:
+        return batch.atom(pull)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlipsSQO(_Flips):
+    """FLIPS with the simple quadratic oracle: project(h - grad / beta)."""
+
+    step: float = 2.0  # 1 / beta, in units of eta's curvature at h
+    beta: float | None = None  # a fixed beta in place of that, in the data's units
+    gamma: float | None = None  # the paper's rule: rescale beta to keep the step size near this
+
+    def __post_init__(self) -> None:
+        require_positive(self, "delta", "step", "beta", "gamma")
+
+    def oracle(self, batch: Batch, s: State, pull: Array) -> Array:
+        return batch.project(self.descend(batch, s, pull))
+
+    def descend(self, batch: Batch, s: State, pull: Array) -> Array:
+        """h - grad / beta."""
+        slope = s.eta / dot(s.r, s.p)
+        if self.gamma is not None and hasattr(s, "beta"):
+            s.beta = s.beta * np.clip(divide(self.gamma, s.gamma, 1.0), 1e-3, 1e3)
+        elif self.beta is not None:
+            s.beta = np.full_like(slope, self.beta)
+        else:
+            s.beta = slope * s.eta * batch.operator.norm() ** 2 / self.step
+        return s.h + slope / s.beta * pull
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlipsAQO(FlipsSQO):
+    """FLIPS with the accelerated quadratic oracle: project(h - grad / beta + momentum d)."""
+
+    momentum: float = 0.7  # along the last direction d; the paper's rho is -beta times this
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(abs(self.momentum) < np.inf, f"momentum must be finite, not {self.momentum}")
+
+    def oracle(self, batch: Batch, s: State, pull: Array) -> Array:
+        return batch.project(self.descend(batch, s, pull) + self.momentum * getattr(s, "d", 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flips(_Flips):
+    """FLIPS with the quadratic oracle, its beta set by Barzilai-Borwein. Needs no parameter."""
+
+    def begin(self, batch: Batch) -> State:
+        return enter_cone(batch, cheaply=True)
+
+    def oracle(self, batch: Batch, s: State, pull: Array) -> Array:
+        slope = s.eta / dot(s.r, s.p)
+        descent = slope * pull
+        if hasattr(s, "beta"):
+            moved, change = s.gamma * s.d, s.descent - descent
+            s.beta = divide(
+                dot(moved, change), dot(moved, moved) * (dot(moved, change) > 0), s.beta
+            )
+        else:
+            s.beta = slope * s.eta * dot(pull, pull) / dot(s.r, s.r)
+        s.descent = descent
+        return batch.project(s.h + descent / s.beta)
