@@ -1,0 +1,54 @@
+"""Random signals and noise, shared by the synthetic problems."""
+
+from math import inf, prod
+
+import numpy as np
+
+from lipbench.core.arrays import Array, Shape
+from lipbench.core.cost import Cost
+from lipbench.core.errors import require
+from lipbench.core.operator import Operator
+from lipbench.core.problem import Problem
+
+DOUBLE = 8  # bytes
+
+
+def gaussian(rng: np.random.Generator, shape: Shape, is_complex: bool = False) -> Array:
+    """Independent normal entries of unit variance."""
+    real = rng.standard_normal(shape)
+    return (real + 1j * rng.standard_normal(shape)) / 2**0.5 if is_complex else real
+
+
+def gaussian_matrix(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    """Columns of about unit length."""
+    return rng.normal(0, rows**-0.5, (rows, columns))
+
+
+def sparse(rng: np.random.Generator, shape: Shape, count: int, is_complex: bool = False) -> Array:
+    """Normal entries in `count` random places."""
+    require_at_most("nonzeros", count, "the number of unknowns", prod(shape))
+    values = gaussian(rng, (count,), is_complex)
+    signal = np.zeros(shape, values.dtype)
+    signal.flat[rng.choice(signal.size, count, replace=False)] = values
+    return signal
+
+
+def measured(
+    rng: np.random.Generator, operator: Operator, exact: Array, snr_db: float, cost: Cost
+) -> Problem:
+    """White noise on the exact measurement, with eps its norm. Infinite SNR gives eps = 0."""
+    eps = float(np.linalg.norm(exact)) * 10 ** (-snr_db / 20)
+    noise = gaussian(rng, exact.shape, np.iscomplexobj(exact))
+    return Problem(operator, exact + eps / np.linalg.norm(noise) * noise, eps, cost)
+
+
+def require_snr(snr_db: float) -> None:
+    require(-300 < snr_db <= inf, f"snr_db must be a ratio in decibels, or inf, not {snr_db}")
+
+
+def require_share(name: str, value: float) -> None:
+    require(0 < value <= 1, f"{name} must be above 0 and at most 1, not {value}")
+
+
+def require_at_most(name: str, value: float, bound: str, most: float) -> None:
+    require(value <= most, f"{name} is {value}, but cannot exceed {bound}, {most}")

@@ -1,0 +1,46 @@
+"""The standard test: a sparse vector from random measurements."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from lipbench.core.errors import require_positive
+from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.operator import Operator
+from lipbench.costs import L1
+from lipbench.operators import Matrix
+from lipbench.problems import sampling
+
+
+@dataclass(frozen=True)
+class SparseRecovery(ProblemFamily):
+    """A sparse vector seen through a Gaussian matrix, or through any operator."""
+
+    rows: int = 100
+    columns: int = 400
+    nonzeros: int = 10
+    snr_db: float = 20.0  # inf: no noise, and eps = 0
+    operator: Operator | None = None  # in place of the matrix of `rows` and `columns`
+    points: int = 1  # above 1: a path, in even steps from norm(x) down to the noise norm
+
+    def __post_init__(self) -> None:
+        require_positive(self, "rows", "columns", "nonzeros", "points")
+        sampling.require_at_most("nonzeros", self.nonzeros, "the number of unknowns", self._size)
+        sampling.require_snr(self.snr_db)
+
+    def generate(self, rng: np.random.Generator) -> Instance:
+        operator = self.operator or Matrix(sampling.gaussian_matrix(rng, self.rows, self.columns))
+        truth = sampling.sparse(rng, operator.input_shape, self.nonzeros, operator.is_complex)
+        problem = sampling.measured(rng, operator, operator.apply(truth), self.snr_db, L1())
+        if self.points == 1:
+            return Instance(problem, truth)
+        path = np.linspace(np.linalg.norm(problem.measurement), problem.eps, self.points + 1)
+        return Instance(problem, truth, path=path[1:].tolist())
+
+    def memory(self) -> int:
+        return sampling.DOUBLE * self._size * (4 if self.operator else self.rows)
+
+    @property
+    def _size(self) -> int:
+        return prod(self.operator.input_shape) if self.operator else self.columns
