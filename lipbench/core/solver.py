@@ -35,6 +35,11 @@ class Solver:
         """Why this solver cannot take the problem, or None if it can."""
         return None
 
+    @classmethod
+    def unavailable(cls) -> str | None:
+        """Why this solver cannot run here at all, such as a missing library, or None if it can."""
+        return None
+
 
 class OneShotSolver(Solver):
     """A solver that cannot yield, such as a wrapped library."""
