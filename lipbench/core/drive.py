@@ -1,6 +1,7 @@
 """Run a solver until its answers are certified, or a limit is reached."""
 
 from dataclasses import dataclass, fields, replace
+from threading import Event
 from time import perf_counter
 
 import numpy as np
@@ -24,6 +25,10 @@ class Limits:
     tol: float
     iterations: float = np.inf
     deadline: float = np.inf  # on the clock of `perf_counter`
+    cancel: Event | None = None  # another thread sets this to bring the deadline forward
+
+    def expired(self) -> bool:
+        return perf_counter() >= self.deadline or (self.cancel is not None and self.cancel.is_set())
 
 
 @dataclass(eq=False)
@@ -62,7 +67,7 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
         status = np.full(len(rows), -1)
         if iteration >= limits.iterations:
             status[:] = ITERATION_LIMIT
-        elif perf_counter() >= limits.deadline:
+        elif limits.expired():
             status[:] = TIME_LIMIT
         if s.done is not None:
             status[s.done[:, 0]] = STALLED

@@ -1,0 +1,128 @@
+"""Fit the operator that people pass to their measurements, and check that it can be trusted."""
+
+from dataclasses import dataclass
+from math import prod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from lipbench.api.inputs import as_array, require_finite
+from lipbench.core.arrays import Array, Shape
+from lipbench.core.cost import Cost
+from lipbench.core.errors import InputError, require
+from lipbench.core.operator import Operator
+from lipbench.operators.matrix import Matrix
+from lipbench.operators.wrapped import Wrapped
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    operator: Operator
+    x: Array  # a measurement along the first axis, each shaped like the operator's output
+    solution_shape: Shape  # as the caller expects one solution
+    entries: int  # in one measurement, as the caller counts them
+
+
+def pose(A: Any, x: Array, cost: Cost, shape: Any, name: str) -> Posed:
+    """`x` has a measurement along its first axis, and `name` is what to call one."""
+    shape, given = _as_shape(shape), x.shape[1:]
+    if isinstance(A, Operator):
+        operator, solution_shape = A, tuple(A.input_shape)
+        require(
+            shape in (None, solution_shape),
+            f"shape is {shape}, but the operator takes {solution_shape}",
+        )
+        wanted = tuple(A.output_shape)
+        require(
+            given in (wanted, (prod(wanted),), (prod(wanted), 1)),
+            f"{name} has shape {given}, but the operator gives shape {wanted}",
+        )
+    else:
+        operator, solution_shape = _adapt(A, given, cost, shape, name)
+        if isinstance(operator, Wrapped) and operator.splits_output:
+            x = np.stack([x.real, x.imag], axis=-1)
+    if type(operator) is Matrix:
+        _check_entries(operator.entries)
+    else:
+        _check_products(operator, np.iscomplexobj(x) or operator.is_complex)
+    return Posed(operator, x.reshape(len(x), *operator.output_shape), solution_shape, prod(given))
+
+
+def _as_shape(shape: Any) -> Shape | None:
+    if shape is None:
+        return None
+    sides = np.ravel(shape).tolist()
+    valid = sides and all(isinstance(side, Integral) and int(side) > 0 for side in sides)
+    require(valid, f"shape must be positive whole numbers, not {shape!r}")
+    return tuple(sides)
+
+
+def _adapt(
+    A: Any, given: Shape, cost: Cost, shape: Shape | None, name: str
+) -> tuple[Operator, Shape]:
+    """A matrix or a foreign operator, and the shape of the solution."""
+    matrix_free = hasattr(A, "matvec") and hasattr(A, "shape")
+    if not (matrix_free or hasattr(A, "tocsr")):
+        require(
+            not callable(A),
+            "A is a function: wrap it, with its adjoint, in scipy.sparse.linalg.LinearOperator",
+        )
+        A = as_array("A", A)
+    require(len(A.shape) == 2, f"A must have two dimensions, not shape {A.shape}")
+    require(min(A.shape) > 0, f"A is empty: its shape is {A.shape}")
+    rows, unknowns = map(int, A.shape)
+    if matrix_free and len(given) > 1 and given == tuple(getattr(A, "dimsd", ())):
+        given, shape = (rows,), shape or tuple(map(int, A.dims))  # PyLops knows both shapes
+    if len(given) > 2 or given[:1] != (rows,):
+        hint = f"; is {name} transposed?" if given[1:] == (rows,) else ""
+        hint = "; is A transposed?" if given[:1] == (unknowns,) else hint
+        raise InputError(f"{name} has shape {given}, but A has {rows} rows (shape {A.shape}){hint}")
+    columns = given[1] if len(given) == 2 else None
+    if shape is None and columns is None and cost.misfit((unknowns,), False):
+        shape = tuple(map(int, A.dims)) if matrix_free and hasattr(A, "dims") else None
+    if columns == 1 and not cost.misfit(shape or (unknowns,), False):
+        columns = None  # a column vector is a vector to the solvers
+    operator = (Wrapped if matrix_free else Matrix)(A, columns, shape)
+    return operator, shape or (unknowns, *given[1:])
+
+
+def _check_entries(matrix: Any) -> None:
+    if isinstance(matrix, np.ndarray):
+        require_finite("A", matrix)
+    else:
+        require_finite("A", matrix.data, lambda at: [axis[at] for axis in matrix.tocoo().coords])
+
+
+def _check_products(operator: Operator, is_complex: bool) -> None:
+    """The dot test. Every lower bound rests on the adjoint, so a wrong one would prove anything."""
+    rng = np.random.default_rng(0)
+
+    def draw(shape: Shape) -> Array:
+        v = rng.random(shape) - 0.5
+        v = v + 1j * (rng.random(shape) - 0.5) if is_complex else v
+        return v / np.linalg.norm(v)
+
+    def product(what: str, result: Any, shape: Shape) -> Array:
+        result = np.array(result)
+        require(result.shape == shape, f"{what} has shape {result.shape}, not {shape}")
+        require(np.isfinite(result).all(), f"{what} holds NaN or infinity")
+        require(
+            is_complex or not np.iscomplexobj(result),
+            f"{what} is complex, but the operator is not declared complex",
+        )
+        return result
+
+    f = draw(operator.input_shape)
+    p = product("the operator's output", operator.apply(f.copy()), tuple(operator.output_shape))
+    # With a share of p in u, an error of scale shows however long the vectors are.
+    u = draw(p.shape) + p / (2 * np.linalg.norm(p) or 1.0)
+    g = product("the adjoint's output", operator.adjoint(u.copy()), f.shape)
+    there, back = np.vdot(u, p), np.vdot(g, f)
+    single = any(v.dtype in (np.float32, np.complex64) for v in (p, g))
+    allowed = (1e-5 if single else 1e-8) * (np.linalg.norm(p) + np.linalg.norm(g))
+    require(
+        abs(there - back) <= allowed,
+        f"the operator's adjoint is wrong: for random f and u, <u, A f> is {there:.9g} but "
+        f"<A' u, f> is {back:.9g}. It must be the conjugate transpose, not the inverse",
+    )

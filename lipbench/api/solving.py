@@ -1,0 +1,208 @@
+"""`solve`, `solve_many` and `solve_path`."""
+
+from dataclasses import replace
+from math import prod
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from lipbench.api.inputs import (
+    DEFAULT_SOLVER,
+    as_array,
+    as_cost,
+    as_eps,
+    as_limits,
+    as_solver,
+    as_start,
+    require_finite,
+)
+from lipbench.api.posing import Posed, pose
+from lipbench.api.result import Result, warn_unless_optimal
+from lipbench.api.threads import run_all, thread_count
+from lipbench.core.arrays import Array, flat, read_only
+from lipbench.core.batch import Batch
+from lipbench.core.cost import Cost, StackedCost
+from lipbench.core.drive import STATUSES, Limits, Solved, drive
+from lipbench.core.errors import require
+from lipbench.core.operator import Composition, Counted, Operator, StackedOperator
+from lipbench.core.problem import Problem, ProblemSet, in_field_of
+from lipbench.core.solver import BatchSolver, Solver
+
+
+def solve(
+    A: Any,
+    x: Any,
+    eps: float | None = None,
+    cost: str | Cost = "l1",
+    solver: str | Solver = DEFAULT_SOLVER,
+    tol: float = 1e-6,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    *,
+    sigma: float | None = None,
+    start: Any = None,
+    shape: Any = None,
+) -> Result:
+    """Minimise `cost(f)` subject to `norm(x - A f) <= eps`, to a proven relative gap of `tol`.
+
+    Args:
+        A: An array, a sparse matrix, a SciPy or PyLops operator, or a `lipbench.Operator`.
+        x: The measurement. A matrix is one problem, under the Frobenius norm.
+        eps: The largest residual allowed; 0 asks for an exact fit.
+        cost: A registered name, or an instance.
+        solver: A registered name, or an instance.
+        time_limit: In seconds.
+        sigma: In place of eps, the noise's standard deviation: eps is `sigma * sqrt(x.size)`.
+        start: A warm start: an array like the solution, or an earlier result.
+        shape: The unknown's shape, if A acts on it flattened row by row.
+
+    Raises:
+        InfeasibleError: No f fits within eps. It carries the smallest eps that would work.
+        InputError: The input is wrong.
+    """
+    limits = as_limits(tol, max_iterations, time_limit)
+    posed, batch = _one_problem(A, x, cost, start, shape)
+    radius = as_eps(eps, sigma, posed.entries)
+    require(radius.size == 1, "eps must be one number; for several, use solve_path or solve_many")
+    result = _solve_at(radius.item(), as_solver(solver), batch, limits, posed)
+    if result.status != "optimal":
+        warn_unless_optimal(result.status, result.gap)
+    return result
+
+
+def solve_path(
+    A: Any,
+    x: Any,
+    eps_values: Any = None,
+    cost: str | Cost = "l1",
+    solver: str | Solver = DEFAULT_SOLVER,
+    tol: float = 1e-6,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    *,
+    sigma: Any = None,
+    start: Any = None,
+    shape: Any = None,
+) -> list[Result]:
+    """As `solve`, with a result for each eps, in the order given.
+
+    They are solved from the largest down, each starting from the last. `max_iterations` is for
+    each, and `time_limit` for all together.
+    """
+    limits, solver = as_limits(tol, max_iterations, time_limit), as_solver(solver)
+    posed, batch = _one_problem(A, x, cost, start, shape)
+    radii = as_eps(eps_values, sigma, posed.entries, "eps_values")
+    require(radii.size == max(radii.shape, default=1), "eps_values must be a flat list of numbers")
+    found: dict[float, Result] = {}
+    for eps in np.unique(radii)[::-1].tolist():
+        result = found[eps] = _solve_at(eps, solver, batch, limits, posed)
+        if 0 < result.cost < np.inf:
+            batch = replace(batch, start=result.solution.reshape(1, -1).copy())
+    results = [found[eps] for eps in radii.ravel().tolist()]
+    warn_unless_optimal([r.status for r in results], [r.gap for r in results])
+    return results
+
+
+def solve_many(
+    A: Any,
+    X: Any,
+    eps: Any = None,
+    cost: str | Cost = "l1",
+    solver: str | Solver = DEFAULT_SOLVER,
+    tol: float = 1e-6,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    *,
+    sigma: Any = None,
+    start: Any = None,
+    shape: Any = None,
+) -> Result:
+    """As `solve`, for each column of X: each slice along its last axis is its own problem.
+
+    `eps` or `sigma` is one number, or one for each column. The solution has a column for each, and
+    the result's other fields an entry. The work is shared among as many threads as BLAS may use.
+    """
+    cancel = Event()
+    limits = replace(as_limits(tol, max_iterations, time_limit), cancel=cancel)
+    the_cost, the_solver, X = as_cost(cost), as_solver(solver), as_array("X", X)
+    require_finite("X", X)
+    X = X.reshape(-1, 1) if X.ndim < 2 else X
+    posed = pose(A, np.moveaxis(X, -1, 0), the_cost, shape, "a column of X")
+    operator, count = posed.operator, X.shape[-1]
+    radii = as_eps(eps, sigma, posed.entries)
+    require(
+        radii.size in (1, count),
+        f"there are {radii.size} values of eps or sigma: give one, or one for each of the "
+        f"{count} columns of X",
+    )
+    radii = np.broadcast_to(radii.ravel(), count).copy()
+    ProblemSet(operator, posed.x, radii, the_cost)  # checks that they fit together
+    dtype = in_field_of(operator, posed.x[:1]).dtype
+    if start is not None:
+        start = as_start(start, (*posed.solution_shape, count), dtype.kind == "c")
+        start = flat(np.moveaxis(start, -1, 0))
+
+    solution = np.empty((count, prod(operator.input_shape)), dtype)
+    scalars = np.empty((7, count))
+    shared, memo = Counted(operator), dict[str, Any]()
+
+    def solve_chunk(rows: slice) -> None:
+        x = read_only(np.ascontiguousarray(flat(posed.x[rows]), dtype))
+        starts = None if start is None else start[rows].astype(dtype, order="C")
+        batch = Batch(Counted(shared), the_cost, x, radii[rows, None], starts, memo=memo)
+        solved = drive(the_solver, batch, limits)
+        solution[rows], scalars[:, rows] = solved.best.solution, _scalars(solved)
+
+    size = max(1, the_solver._chunk_entries // max(solution.shape[1], posed.entries))
+    threads = thread_count() if count > size and _reentrant(operator, the_cost, the_solver) else 1
+    run_all(solve_chunk, [slice(at, at + size) for at in range(0, count, size)], threads, cancel)
+
+    status, value, bound, gap, residual, iterations, products = scalars
+    result = Result(
+        np.moveaxis(solution.reshape(count, *posed.solution_shape), 0, -1),
+        np.array(STATUSES)[status.astype(int)],
+        *(value, bound, gap, residual, radii, iterations.astype(int), products),
+    )
+    if status.any():
+        warn_unless_optimal(result.status, gap)
+    return result
+
+
+def _one_problem(A: Any, x: Any, cost: Any, start: Any, shape: Any) -> tuple[Posed, Batch]:
+    cost, x = as_cost(cost), np.atleast_1d(as_array("x", x))
+    require_finite("x", x)
+    posed = pose(A, x[None], cost, shape, "x")
+    if start is not None:
+        start = as_start(
+            start, posed.solution_shape, posed.operator.is_complex or np.iscomplexobj(posed.x)
+        )
+    x = np.ascontiguousarray(posed.x[0])
+    return posed, Batch.of(Problem(Counted(posed.operator), x, 0.0, cost, start))
+
+
+def _solve_at(eps: float, solver: Solver, batch: Batch, limits: Limits, posed: Posed) -> Result:
+    solved = drive(solver, replace(batch, eps=np.full((1, 1), eps)), limits)
+    status, cost, bound, gap, residual, iterations, products = _scalars(solved)[:, 0].tolist()
+    return Result(
+        solved.best.solution.reshape(posed.solution_shape),
+        STATUSES[int(status)],
+        *(cost, bound, gap, residual, eps, int(iterations), round(products)),
+    )
+
+
+def _scalars(solved: Solved) -> Array:
+    best = solved.best
+    bounds = (column[:, 0] for column in (best.cost, best.lower_bound, best.gap, best.residual))
+    return np.array([solved.status, *bounds, solved.iterations, solved.products])
+
+
+def _reentrant(operator: Operator, cost: Cost, solver: Solver) -> bool:
+    """Whether all three are built in: other people's code may not be safe to run on two threads."""
+    if isinstance(operator, Composition):
+        return all(_reentrant(part, cost, solver) for part in (operator.outer, operator.inner))
+    return (
+        isinstance(operator, StackedOperator)
+        and isinstance(cost, StackedCost)
+        and isinstance(solver, BatchSolver)
+    )

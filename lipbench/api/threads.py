@@ -1,0 +1,40 @@
+"""Share independent chunks among the threads that BLAS would otherwise use."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import cache
+from threading import Event
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def thread_count() -> int:
+    return min((library.num_threads for library in _blas().lib_controllers), default=1)
+
+
+def run_all(work: Callable[[T], None], items: Sequence[T], threads: int, cancel: Event) -> None:
+    """On an error or Ctrl-C, set `cancel`, which the work must heed, and start no more."""
+    if min(threads, len(items)) == 1:
+        for item in items:
+            work(item)
+        return
+    with _blas().limit(limits=1):
+        pool = ThreadPoolExecutor(threads)
+        try:
+            futures = [pool.submit(work, item) for item in items]
+            finished, _ = wait(futures, return_when=FIRST_EXCEPTION)
+            for future in filter(finished.__contains__, futures):
+                future.result()
+        except BaseException:
+            cancel.set()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
