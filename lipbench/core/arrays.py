@@ -26,6 +26,11 @@ def divide(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) ->
     return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
 
 
+def shorten(a: Array, by: Array) -> Array:
+    """Each row with its norm reduced, down to zero at most: the prox of the l2 norm."""
+    return a * np.maximum(1 - divide(by, norm(a), 1.0), 0)
+
+
 def flat(stack: Array) -> Array:
     return stack.reshape(len(stack), -1)
 

@@ -14,6 +14,7 @@ from lipbench.core.errors import require, require_positive
 from lipbench.core.problem import Problem
 from lipbench.core.solver import State
 from lipbench.solvers.cone import ConeSolver, enter_cone, line_search, residual_gap, settle
+from lipbench.solvers.scale import squared_norm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +60,7 @@ class FlipsLO(_Flips):
 class FlipsSQO(_Flips):
     """FLIPS with the simple quadratic oracle: project(h - grad / beta)."""
 
-    step: float = 2.0  # 1 / beta, in units of eta's curvature at h
+    step: float = 3.0  # 1 / beta, in units of eta's curvature at h
     beta: float | None = None  # a fixed beta in place of that, in the data's units
     gamma: float | None = None  # the paper's rule: rescale beta to keep the step size near this
 
@@ -77,7 +78,7 @@ class FlipsSQO(_Flips):
         elif self.beta is not None:
             s.beta = np.full_like(slope, self.beta)
         else:
-            s.beta = slope * s.eta * batch.operator.norm() ** 2 / self.step
+            s.beta = slope * s.eta * squared_norm(batch) / self.step
         return s.h + slope / s.beta * pull
 
 

@@ -1,0 +1,36 @@
+"""Units and first points, so that defaults do not depend on the scale of the data."""
+
+import numpy as np
+
+from lipbench.core.arrays import Array, divide, norm
+from lipbench.core.batch import Batch
+
+
+def prox_level(batch: Batch) -> Array:
+    """A unit for the level of a splitting method's prox.
+
+    It is the level of a proximal gradient step, were the optimal residual white noise of norm eps
+    (or a small share of norm(x), if that is more). Splitting gains from longer steps than that,
+    except on an orthonormal operator, where one prox at the true level is the answer.
+    """
+
+    def gain() -> float:
+        noise = np.random.default_rng(0).standard_normal((1, batch.x.shape[1]))
+        pull = batch.adjoint((noise / norm(noise)).astype(batch.x.dtype))
+        return max(batch.polar(pull).item(), batch.polar(-pull).item()) or 1.0
+
+    penalty = np.maximum(batch.eps, norm(batch.x) / 50) * batch.once("noise gain", gain)
+    return penalty / squared_norm(batch) * (1 / 3 if batch.operator.orthonormal_columns else 3)
+
+
+def squared_norm(batch: Batch) -> float:
+    """The largest eigenvalue of A' A. Any step suits an operator that is zero."""
+    return batch.operator.norm() ** 2 or 1.0
+
+
+def first_pair(batch: Batch) -> tuple[Array, Array]:
+    """Zeros, or the warm start and the dual point that its residual suggests."""
+    if batch.start is None:
+        return batch.zeros(), np.zeros_like(batch.x)
+    r = batch.x - batch.forward(batch.start)
+    return batch.start, divide(r, batch.polar(batch.adjoint(r)))
