@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from lipbench.cli.list import list_items
 from lipbench.core.errors import InputError
 
 app = typer.Typer(
@@ -12,6 +13,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command("list")(list_items)
 
 
 @app.callback()

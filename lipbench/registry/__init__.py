@@ -1,55 +1,116 @@
 """Names to classes, from the built-ins, installed plugins and plugin files."""
 
-import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from importlib import import_module
-from importlib.util import module_from_spec, spec_from_file_location
+from importlib.metadata import entry_points
+from os import PathLike
 from pathlib import Path
 
-import pluggy
+from lipbench.core.errors import InputError, nearest, require
+from lipbench.registry.offers import BASES, Entry, blaming, offers
+from lipbench.registry.sources import import_plugins
 
-from lipbench.core.errors import InputError, nearest
-from lipbench.registry import hookspecs
+__all__ = ["KINDS", "Entry", "Registry", "installed"]
 
-KINDS = ("cost", "operator", "problem", "solver", "metric")
+KINDS = tuple(BASES)
+BUILT_IN = "built-in"
 
 
-@dataclass(frozen=True)
-class Entry:
-    kind: str
-    name: str
-    cls: type
-    origin: str
+@dataclass
+class _Catalogue:
+    """What plugins add to the built-ins. Keys are (kind, name)."""
+
+    entries: dict[tuple[str, str], Entry] = field(default_factory=dict)
+    contested: dict[tuple[str, str], str] = field(default_factory=dict)
+    broken: list[str] = field(default_factory=list)
 
 
 class Registry:
-    def __init__(self, plugins: Iterable[Path] = ()) -> None:
-        self._manager = pluggy.PluginManager("lipbench")
-        self._manager.add_hookspecs(hookspecs)
-        for kind in KINDS:
-            self._manager.register(import_module(f"lipbench.{kind}s"), f"lipbench.{kind}s")
-        self._manager.load_setuptools_entrypoints("lipbench")
-        for path in plugins:
-            spec = spec_from_file_location(path.stem, path)
-            assert spec and spec.loader
-            module = sys.modules[path.stem] = module_from_spec(spec)
-            spec.loader.exec_module(module)
-            self._manager.register(module, str(path))
+    """The built-ins, the installed plugins, and the plugins at these paths.
+
+    A fault in a plugin that is given by path is an error at once. Installed plugins load only when
+    a name is not built in, and a fault in one matters only to those who use it.
+    """
+
+    def __init__(self, plugins: Iterable[str | PathLike[str]] = ()) -> None:
+        self._modules: set[str] = set()
+        self._local: dict[tuple[str, str], Entry] = {}
+        for given in plugins:
+            with blaming(str(given)):
+                for plugin in import_plugins(Path(given).expanduser().resolve()):
+                    self._modules.add(getattr(plugin, "__module__", None) or plugin.__name__)
+                    for entry in offers(plugin, str(given)):
+                        self._add_local(entry)
+
+    @property
+    def local(self) -> list[Entry]:
+        """What the paths offer."""
+        return list(self._local.values())
+
+    @property
+    def faults(self) -> list[str]:
+        """What is wrong with installed plugins, each in a message that names the plugin."""
+        return [*self._added.broken, *self._added.contested.values()]
 
     def entries(self, kind: str) -> dict[str, Entry]:
-        return {
-            name: Entry(kind, name, cls, hook.plugin_name)
-            for hook in getattr(self._manager.hook, f"lipbench_{kind}s").get_hookimpls()
-            for name, cls in hook.function().items()
-        }
+        added = {entry.name: entry for entry in self._added.entries.values() if entry.kind == kind}
+        return _built_in(kind) | added
+
+    def entry(self, kind: str, name: str) -> Entry:
+        if name in _built_in(kind):
+            return _built_in(kind)[name]
+        if clash := self._added.contested.get((kind, name)):
+            raise InputError(clash)
+        if (kind, name) not in self._added.entries:
+            hints = [f"unknown {kind} {name!r}; {nearest(name, self.entries(kind))}"]
+            hints += [f"It may belong to the installed {fault}" for fault in self._added.broken]
+            raise InputError("\n".join(hints))
+        return self._added.entries[kind, name]
 
     def get(self, kind: str, name: str) -> type:
-        entries = self.entries(kind)
-        if name not in entries:
-            raise InputError(f"unknown {kind} {name!r}; {nearest(name, entries)}")
-        return entries[name].cls
+        entry = self.entry(kind, name)
+        # An unavailable solver is merely unsupported, so that a race goes on without it.
+        reason = None if kind == "solver" else entry.unavailable
+        require(not reason, f"the {kind} {name!r} from {entry.origin} is unavailable: {reason}")
+        return entry.cls
+
+    def _add_local(self, entry: Entry) -> None:
+        key = entry.kind, entry.name
+        holder = _built_in(entry.kind).get(entry.name) or self._local.setdefault(key, entry)
+        require(holder.cls is entry.cls, _taken(holder))
+
+    @cached_property
+    def _added(self) -> _Catalogue:
+        added = _Catalogue(dict(self._local))
+        for point in sorted(entry_points(group="lipbench"), key=lambda point: point.name):
+            if point.module in self._modules:  # the copy that was given by path stands in for it
+                continue
+            origin = f"{point.dist.name} {point.dist.version}" if point.dist else point.name
+            try:
+                with blaming(origin):
+                    offered = offers(point.load(), origin)
+            except InputError as error:
+                added.broken.append(str(error))
+                continue
+            for entry in offered:
+                key = entry.kind, entry.name
+                holder = _built_in(entry.kind).get(entry.name)
+                holder = holder or added.entries.setdefault(key, entry)
+                if holder.cls is not entry.cls:
+                    added.contested[key] = f"plugin {origin}: {_taken(holder)}"
+        return added
+
+
+def _taken(holder: Entry) -> str:
+    by = "a built-in" if holder.origin == BUILT_IN else f"the plugin {holder.origin}"
+    return f"the {holder.kind} name {holder.name!r} is already taken by {by}; choose another"
+
+
+@cache
+def _built_in(kind: str) -> dict[str, Entry]:
+    return {entry.name: entry for entry in offers(import_module(f"lipbench.{kind}s"), BUILT_IN)}
 
 
 @cache
