@@ -2,13 +2,27 @@
 
 from lipbench.core.cost import Cost
 from lipbench.core.hooks import hookimpl
+from lipbench.costs.group import Group
 from lipbench.costs.l1 import L1
+from lipbench.costs.l2 import L2
 from lipbench.costs.linf import Linf
+from lipbench.costs.nonnegative_l1 import NonnegativeL1
 from lipbench.costs.nuclear import Nuclear
+from lipbench.costs.ordered_l1 import OrderedL1
+from lipbench.costs.weighted_l1 import WeightedL1
 
-__all__ = ["L1", "Linf", "Nuclear"]
+__all__ = ["L1", "L2", "Group", "Linf", "NonnegativeL1", "Nuclear", "OrderedL1", "WeightedL1"]
 
 
 @hookimpl
 def lipbench_costs() -> dict[str, type[Cost]]:
-    return {"l1": L1, "linf": Linf, "nuclear": Nuclear}
+    return {
+        "l1": L1,
+        "linf": Linf,
+        "nuclear": Nuclear,
+        "weighted-l1": WeightedL1,
+        "nonnegative-l1": NonnegativeL1,
+        "group": Group,
+        "ordered-l1": OrderedL1,
+        "l2": L2,
+    }

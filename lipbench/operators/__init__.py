@@ -2,12 +2,37 @@
 
 from lipbench.core.hooks import hookimpl
 from lipbench.core.operator import Composition, Operator
+from lipbench.operators.convolution import Convolution
 from lipbench.operators.dct import DCT
+from lipbench.operators.mask import Mask, PartialFourier
 from lipbench.operators.matrix import Matrix
+from lipbench.operators.side_by_side import SideBySide
+from lipbench.operators.wavelet import Wavelet
+from lipbench.operators.wavelet_frame import WaveletFrame
 
-__all__ = ["DCT", "Composition", "Matrix"]
+__all__ = [
+    "DCT",
+    "Composition",
+    "Convolution",
+    "Mask",
+    "Matrix",
+    "PartialFourier",
+    "SideBySide",
+    "Wavelet",
+    "WaveletFrame",
+]
 
 
 @hookimpl
 def lipbench_operators() -> dict[str, type[Operator]]:
-    return {"matrix": Matrix, "dct": DCT, "composition": Composition}
+    return {
+        "matrix": Matrix,
+        "dct": DCT,
+        "composition": Composition,
+        "wavelet": Wavelet,
+        "wavelet-frame": WaveletFrame,
+        "mask": Mask,
+        "partial-fourier": PartialFourier,
+        "convolution": Convolution,
+        "side-by-side": SideBySide,
+    }

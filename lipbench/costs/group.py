@@ -1,0 +1,69 @@
+"""The group norm: l1 over the Euclidean norms of disjoint groups."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from lipbench import kernels
+from lipbench.core.arrays import Array, Shape, read_only
+from lipbench.core.errors import require
+from lipbench.costs.weighted_sum import WeightedSum, Weights, miscounted, set_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Group(WeightedSum):
+    """The sum of the norms of groups, which vanish together. By default each row is a group.
+
+    `groups` gives a label for each row, or for each entry of the flattened unknown; or it lists
+    the indices in each group. It is kept as labels from 0, in the order that `weights` follows.
+    """
+
+    groups: Sequence[int] | Sequence[Sequence[int]] | Array | None = None
+    weights: Weights = None  # one for each group, positive; by default, all one
+
+    def __post_init__(self) -> None:
+        set_weights(self)
+        if self.groups is not None:
+            object.__setattr__(self, "groups", read_only(_labels(self.groups)))
+
+    def misfit(self, shape: Shape, is_complex: bool) -> str | None:
+        if self.groups is None:
+            return miscounted(self.weights, shape[0], "rows")
+        if len(self.groups) not in (shape[0], prod(shape)):
+            return (
+                f"the groups hold {len(self.groups)} indices, but must hold every row or every "
+                f"entry of an unknown of shape {shape}"
+            )
+        return miscounted(self.weights, np.max(self.groups) + 1, "groups")
+
+    def _sizes(self, v: Array) -> Array:
+        rows = self._rows(v)
+        norms = np.sqrt(np.einsum("ijk,ijk->ij", rows, rows.conj()).real, order="C")
+        if self.groups is None:
+            return norms
+        return kernels.weighted.group_norms(norms, self.groups, np.max(self.groups) + 1)
+
+    def _scaled(self, v: Array, factors: Array) -> Array:
+        spread = factors if self.groups is None else factors.take(self.groups, axis=1)
+        return (self._rows(v) * spread[..., None]).reshape(v.shape)
+
+    def _rows(self, v: Array) -> Array:
+        return v.reshape(len(v), v.shape[1] if self.groups is None else len(self.groups), -1)
+
+
+def _labels(groups: Any) -> Array:
+    require(np.iterable(groups) and len(groups), "groups must be a list of labels or of lists")
+    if np.ndim(next(iter(groups))) == 0:
+        return np.unique(np.asarray(groups), return_inverse=True)[1]
+    sizes = [np.size(members) for members in groups]
+    require(all(sizes), "a group is empty")
+    indices = np.concatenate([np.ravel(members) for members in groups])
+    require(
+        np.array_equal(np.sort(indices), np.arange(len(indices))),
+        "the groups must hold each index from 0 up exactly once: they cannot overlap or leave "
+        "one out. To give a label for each entry instead, flatten the labels",
+    )
+    return np.repeat(np.arange(len(sizes)), sizes)[np.argsort(indices)]

@@ -1,0 +1,80 @@
+"""Sampling: some entries of the unknown, or of its Fourier transform."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+import scipy.fft
+
+from lipbench.core.arrays import Array, Shape, flat, read_only
+from lipbench.core.errors import require
+from lipbench.core.operator import StackedOperator
+from lipbench.operators.checks import set_shape
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampling(StackedOperator):
+    shape: Shape
+    # Positions in the flattened array, each at most once. A boolean array of `shape` becomes these.
+    indices: Sequence[int] | Array
+
+    orthonormal_rows = True
+    input_shape = property(lambda self: self.shape)
+    output_shape = property(lambda self: (len(self.indices),))
+    orthonormal_columns = property(lambda self: len(self.indices) == prod(self.shape))
+
+    def __post_init__(self) -> None:
+        set_shape(self)
+        indices, size = np.asarray(self.indices), prod(self.shape)
+        if indices.dtype == bool:
+            fits = indices.shape in (self.shape, (size,))
+            require(fits, f"the mask has shape {indices.shape}, but the unknown {self.shape}")
+            indices = np.flatnonzero(indices)
+        require(indices.size > 0, "indices is empty, so nothing is measured")
+        require(
+            indices.ndim == 1 and indices.dtype.kind in "iu",
+            "indices must be a list of whole numbers, or a boolean mask",
+        )
+        require(
+            indices.min() >= 0 and indices.max() < size, f"indices must be from 0 to {size - 1}"
+        )
+        require(np.diff(np.sort(indices)).all(), "indices must not repeat")
+        object.__setattr__(self, "indices", read_only(indices.astype(np.intp)))
+
+    def _gather(self, stack: Array) -> Array:
+        return flat(stack).take(self.indices, axis=1)
+
+    def _scatter(self, samples: Array) -> Array:
+        filled = np.zeros((len(samples), prod(self.shape)), samples.dtype)
+        if len(samples) == 1:  # NumPy is twice as quick with one index
+            filled[0][self.indices] = samples[0]
+        else:
+            filled[:, self.indices] = samples
+        return filled.reshape(-1, *self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Mask(_Sampling):
+    """The entries at `indices`, as a vector."""
+
+    def apply_many(self, f: Array) -> Array:
+        return self._gather(f)
+
+    def adjoint_many(self, u: Array) -> Array:
+        return self._scatter(u)
+
+
+@dataclass(frozen=True, eq=False)
+class PartialFourier(_Sampling):
+    """The unitary Fourier coefficients at `indices`, counted in the order of `numpy.fft.fftn`."""
+
+    is_complex = True
+
+    def apply_many(self, f: Array) -> Array:
+        return self._gather(scipy.fft.fftn(f, axes=range(1, f.ndim), norm="ortho"))
+
+    def adjoint_many(self, u: Array) -> Array:
+        spectrum = self._scatter(u)
+        axes = range(1, spectrum.ndim)
+        return scipy.fft.ifftn(spectrum, axes=axes, norm="ortho", overwrite_x=True)
