@@ -4,18 +4,39 @@ from lipbench.core.hooks import hookimpl
 from lipbench.core.instance import ProblemFamily
 from lipbench.problems.binary_selection import BinarySelection
 from lipbench.problems.compressed_sensing import CompressedSensing
+from lipbench.problems.deblurring import Deblurring
+from lipbench.problems.designs import Coherent, IllConditioned
+from lipbench.problems.ecg import ECG
+from lipbench.problems.files import Files
 from lipbench.problems.image_denoising import ImageDenoising
+from lipbench.problems.joint_sparse import JointSparse
+from lipbench.problems.matrix_completion import MatrixCompletion
+from lipbench.problems.mri import MRI
 from lipbench.problems.patch_denoising import PatchDenoising
+from lipbench.problems.phase_transition import PhaseTransition
 from lipbench.problems.sparse_path import SparsePath
 from lipbench.problems.sparse_recovery import SparseRecovery
+from lipbench.problems.spike_deconvolution import SpikeDeconvolution
+from lipbench.problems.wavelet_inpainting import WaveletInpainting
 
 __all__ = [
+    "ECG",
+    "MRI",
     "BinarySelection",
+    "Coherent",
     "CompressedSensing",
+    "Deblurring",
+    "Files",
+    "IllConditioned",
     "ImageDenoising",
+    "JointSparse",
+    "MatrixCompletion",
     "PatchDenoising",
+    "PhaseTransition",
     "SparsePath",
     "SparseRecovery",
+    "SpikeDeconvolution",
+    "WaveletInpainting",
 ]
 
 
@@ -28,4 +49,15 @@ def lipbench_problems() -> dict[str, type[ProblemFamily]]:
         "image-denoising": ImageDenoising,
         "sparse-path": SparsePath,
         "sparse-recovery": SparseRecovery,
+        "matrix-completion": MatrixCompletion,
+        "wavelet-inpainting": WaveletInpainting,
+        "deblurring": Deblurring,
+        "mri": MRI,
+        "joint-sparse": JointSparse,
+        "spike-deconvolution": SpikeDeconvolution,
+        "ecg": ECG,
+        "coherent": Coherent,
+        "ill-conditioned": IllConditioned,
+        "phase-transition": PhaseTransition,
+        "files": Files,
     }

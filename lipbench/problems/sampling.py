@@ -33,6 +33,20 @@ def sparse(rng: np.random.Generator, shape: Shape, count: int, is_complex: bool 
     return signal
 
 
+def positions(
+    rng: np.random.Generator, size: int, share: float, density: Array | None = None
+) -> Array:
+    """This share of the positions, in order, drawn evenly or in proportion to a density."""
+    chances = None if density is None else density.ravel() / density.sum()
+    return np.sort(rng.choice(size, max(1, round(share * size)), replace=False, p=chances))
+
+
+def bell(length: int, width: float) -> Array:
+    """A Gaussian kernel of unit sum and this standard deviation."""
+    kernel = np.exp(-(((np.arange(length) - length // 2) / width) ** 2) / 2)
+    return kernel / kernel.sum()
+
+
 def measured(
     rng: np.random.Generator, operator: Operator, exact: Array, snr_db: float, cost: Cost
 ) -> Problem:

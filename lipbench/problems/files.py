@@ -1,0 +1,80 @@
+"""A user's own data, as a problem in a suite."""
+
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+
+from lipbench.core.arrays import Array, Shape, floating
+from lipbench.core.errors import require
+from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.problem import Problem, ProblemSet
+from lipbench.costs import L1
+from lipbench.files.arrays import read_array, read_vector, split_variable
+from lipbench.operators import Matrix
+
+
+@dataclass(frozen=True)
+class Files(ProblemFamily):
+    """A matrix and a measurement from your own files, in any format that `lipbench solve` reads."""
+
+    matrix: Path
+    measurement: Path
+    eps: float | None = None
+    sigma: float | None = None  # in place of eps: the noise's standard deviation in each entry
+    truth: Path | None = None  # for the metrics that need it
+    shape: Shape | None = None  # of the unknown, if the matrix acts on it flattened
+    separate: bool = False  # each column of the measurement is its own problem
+
+    def __post_init__(self) -> None:
+        given = [level for level in (self.eps, self.sigma) if level is not None]
+        require(len(given) == 1, "give either eps or the noise level sigma")
+        require(
+            0 <= given[0] < inf, f"eps or sigma must be finite and not negative, not {given[0]}"
+        )
+
+    def generate(self, rng: np.random.Generator) -> Instance:
+        matrix = _finite(read_array(self.matrix, matrix=True), self.matrix)
+        require(matrix.ndim == 2, f"{self.matrix} must hold a matrix, not shape {matrix.shape}")
+        rows = matrix.shape[0]
+        x = _finite(read_vector(self.measurement, rows=rows), self.measurement)
+        require(
+            x.ndim <= 2 and len(x) == rows,
+            f"{self.measurement} has shape {x.shape}, but {self.matrix} has {rows} rows",
+        )
+        if self.separate:
+            operator, columns = Matrix(matrix, shape=self.shape), x.reshape(rows, -1).T
+            problems = ProblemSet(operator, floating(columns), self._eps(rows), L1())
+            truths = self._truth((*operator.input_shape, len(columns)))
+            return Instance(problems, None if truths is None else np.moveaxis(truths, -1, 0))
+        operator = Matrix(matrix, x.shape[1] if x.ndim == 2 else None, self.shape)
+        problem = Problem(operator, x, self._eps(x.size), L1())
+        return Instance(problem, self._truth(operator.input_shape))
+
+    def memory(self) -> int:
+        """The files' size, which is all that is known before they are read."""
+        paths = {split_variable(source)[0] for source in (self.matrix, self.measurement)}
+        return sum(path.stat().st_size for path in paths if path.is_file())
+
+    def _eps(self, entries: int) -> float:
+        return (self.eps or 0.0) if self.sigma is None else self.sigma * entries**0.5
+
+    def _truth(self, shape: Shape) -> Array | None:
+        if self.truth is None:
+            return None
+        truth = _finite(read_vector(self.truth), self.truth)
+        squeezed = tuple(side for side in shape if side > 1)
+        flattened = (np.prod(shape[:-1]), shape[-1]) if self.separate else None
+        require(
+            truth.shape in (shape, squeezed, flattened, (np.prod(shape),)),
+            f"{self.truth} has shape {truth.shape}, but the unknown has shape {shape}",
+        )
+        return floating(truth).reshape(shape)
+
+
+def _finite(array: Array, source: Path) -> Array:
+    stored = scipy.sparse.coo_array(array).data if scipy.sparse.issparse(array) else array
+    require(np.isfinite(stored).all(), f"{source} holds NaN or infinity")
+    return array
