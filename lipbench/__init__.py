@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lipbench.api import solve as solve
     from lipbench.api import solve_many as solve_many
     from lipbench.api import solve_path as solve_path
+    from lipbench.api.denoise import denoise as denoise
     from lipbench.core.cost import Cost as Cost
     from lipbench.core.errors import ConvergenceWarning as ConvergenceWarning
     from lipbench.core.errors import InfeasibleError as InfeasibleError
@@ -40,6 +41,7 @@ _HOMES = {
     "solve": "api",
     "solve_many": "api",
     "solve_path": "api",
+    "denoise": "api.denoise",
     "Cost": "core.cost",
     "ConvergenceWarning": "core.errors",
     "InfeasibleError": "core.errors",

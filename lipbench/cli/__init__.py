@@ -4,7 +4,9 @@ import sys
 
 import typer
 
+from lipbench.cli.denoise import denoise
 from lipbench.cli.list import list_items
+from lipbench.cli.solve import solve
 from lipbench.core.errors import InputError
 
 app = typer.Typer(
@@ -14,6 +16,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_items)
+app.command("solve")(solve)
+app.command("denoise")(denoise)
 
 
 @app.callback()

@@ -1,0 +1,37 @@
+"""`lipbench denoise`: take the noise out of a photograph."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lipbench.cli.notes import warnings_as_notes
+
+
+def denoise(
+    image: Annotated[Path, typer.Argument(help="A PNG, JPEG or TIFF file.")],
+    out: Annotated[Path, typer.Option(help="Where to write; the extension gives the format.")],
+    sigma: Annotated[
+        float | None,
+        typer.Option(
+            help="The noise's standard deviation in the image's levels, such as 20 of 255. "
+            "Estimated if not given."
+        ),
+    ] = None,
+    patch: Annotated[int, typer.Option(help="The side of a patch, in pixels.")] = 8,
+) -> None:
+    """Denoise an image with sliding patches, keeping its depth, transparency and orientation."""
+    from lipbench.api.denoise import denoise_channels, noise_levels
+    from lipbench.files.atomic import check_writable
+    from lipbench.files.images import check_format, read_image, write_image
+
+    check_writable(out, [image])
+    picture = read_image(image)
+    check_format(out, picture)
+    with warnings_as_notes():
+        levels = noise_levels(picture.colour, sigma, picture.extras)
+    if sigma is None:
+        typer.echo(f"estimated sigma: {', '.join(f'{level:.4g}' for level in levels)}")
+    clean = denoise_channels(picture.colour, levels, patch, progress=True)
+    write_image(out, picture.with_colour(clean))
+    typer.echo(f"wrote {typer.format_filename(out)}")

@@ -1,0 +1,77 @@
+"""From the words of `lipbench solve` to the values that they stand for."""
+
+import inspect
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from lipbench.cli.notes import note
+from lipbench.core.arrays import Shape
+from lipbench.core.errors import InputError, nearest, require
+from lipbench.files.arrays import read_vector, split_variable
+from lipbench.registry import Registry
+
+
+def shape(text: str | None) -> Shape | None:
+    if text is None:
+        return None
+    valid = re.fullmatch(r"[(\[]?[0-9]+([x\u00d7*, ]+[0-9]+)*[)\]]?", text.strip().lower())
+    require(valid, f"--shape must be whole numbers, as in 30x40, not {text!r}")
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def files(sources: Iterable[str | None]) -> list[Path]:
+    return [split_variable(source)[0] for source in sources if source is not None]
+
+
+def level(flag: str, text: str | None) -> Any:
+    """A number, or the numbers in a file."""
+    if text is None:
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        is_file = split_variable(text)[0].is_file()
+    require(is_file, f"{flag} must be a number such as 0.5, or a file of numbers, not {text!r}")
+    return read_vector(text, note)
+
+
+def build(
+    registry: Registry, kind: str, name: str, options: list[str] | None, arrays: dict[str, Any]
+) -> Any:
+    """The cost or solver of that name, with `NAME=VALUE` options and arrays as its parameters."""
+    cls, item = registry.get(kind, name), f"the {kind} {name!r}"
+    pairs = [option.partition("=") for option in options or ()]
+    require(all(sign for _, sign, _ in pairs), f"--{kind}-option takes NAME=VALUE")
+    texts = {key.strip().replace("-", "_"): text for key, _, text in pairs}
+    parameters = inspect.signature(cls).parameters
+    for key in (*texts, *arrays):
+        require(key in parameters, f"{item} has no parameter {key!r}; {nearest(key, parameters)}")
+    given = {key: _value(cls, key, text, item) for key, text in texts.items()} | arrays
+    for key, parameter in parameters.items():
+        is_set = key in given or parameter.default is not parameter.empty
+        require(is_set, f"{item} needs --{kind}-option {key}=VALUE")
+    try:
+        return cls(**given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{item}: {error}") from error
+
+
+def _value(cls: type, key: str, text: str, item: str) -> Any:
+    from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+    try:
+        value = json.loads(text)
+    except ValueError:
+        value = text
+    try:
+        hint = get_type_hints(cls).get(key, Any)
+    except NameError:  # an annotation that only a type checker can resolve
+        return value
+    adapter = TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True))
+    try:
+        return adapter.validate_python(value)
+    except ValidationError as error:
+        raise InputError(f"{item}: {key}={text}: {error.errors()[0]['msg']}") from error

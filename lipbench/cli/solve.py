@@ -1,0 +1,136 @@
+"""`lipbench solve`: one's own problem, from files to a file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from lipbench.cli.notes import note, warnings_as_notes
+from lipbench.core.errors import require
+
+if TYPE_CHECKING:
+    from lipbench.api import Result
+
+_FORMATS = ".npy, .npz, .mat, Matrix Market or delimited text; file.mat:NAME picks a variable."
+_SETTING = "A parameter of the {}, as NAME=VALUE. May be repeated."
+Settings = list[str] | None
+
+
+def solve(
+    a_file: Annotated[str, Argument(help=f"The matrix: {_FORMATS}")],
+    x_file: Annotated[str, Argument(help="The measurement, in any of those formats.")],
+    eps: Annotated[
+        str | None,
+        Option(help="The largest residual allowed. With --each-column, a file may give one each."),
+    ] = None,
+    sigma: Annotated[
+        str | None, Option(help="In place of --eps, the noise's standard deviation in each entry.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="Where to write the solution; the extension gives the format.")
+    ] = None,
+    cost: Annotated[str, Option(help="See `lipbench list costs`.")] = "l1",
+    weights: Annotated[str | None, Option(help="A file of the cost's weights.")] = None,
+    groups: Annotated[str | None, Option(help="A file of each unknown's group number.")] = None,
+    cost_option: Annotated[Settings, Option(help=_SETTING.format("cost"))] = None,
+    solver: Annotated[str, Option(help="See `lipbench list solvers`.")] = "auto",
+    solver_option: Annotated[Settings, Option(help=_SETTING.format("solver"))] = None,
+    plugin: Annotated[
+        list[Path] | None, Option(help="A plugin file or folder. May be repeated.")
+    ] = None,
+    shape: Annotated[
+        str | None, Option(help="The unknown's shape, as 30x40, if A acts on it row by row.")
+    ] = None,
+    each_column: Annotated[
+        bool, Option("--each-column", help="Solve each column of X_FILE as its own problem.")
+    ] = False,
+    start: Annotated[str | None, Option(help="A file of a solution to start from.")] = None,
+    tol: Annotated[float, Option(help="The relative gap to prove.")] = 1e-6,
+    max_iterations: Annotated[int | None, Option(help="Stop after so many.")] = None,
+    time_limit: Annotated[float | None, Option(help="Stop after so many seconds.")] = None,
+) -> None:
+    """Minimise c(f) subject to norm(x - A f) <= eps, and prove the answer."""
+    from lipbench import api
+    from lipbench.cli import settings
+    from lipbench.files.arrays import check_format, read_array, read_vector, write_array
+    from lipbench.files.atomic import check_writable
+    from lipbench.registry import Registry
+
+    require((eps is None) != (sigma is None), "give either --eps or the noise level --sigma")
+    sides = settings.shape(shape)
+    if out is not None:
+        check_format(out, len(sides or (1,)) + each_column)
+        sources = a_file, x_file, weights, groups, start, eps, sigma
+        check_writable(out, settings.files(sources))
+    registry = Registry(plugin or ())
+    arrays = {"weights": weights, "groups": groups}
+    given = {name: read_vector(file, note) for name, file in arrays.items() if file is not None}
+    cost = "weighted-l1" if cost == "l1" and set(given) == {"weights"} else cost
+    the_cost = settings.build(registry, "cost", cost, cost_option, given)
+    the_solver = settings.build(registry, "solver", solver, solver_option, {})
+
+    matrix = read_array(a_file, note, matrix=True)
+    require(matrix.ndim == 2, f"{a_file} must hold a matrix, not an array of shape {matrix.shape}")
+    x = read_vector(x_file, note, rows=matrix.shape[0])
+    require(
+        len(x) == matrix.shape[0],
+        f"the shapes do not match: {x_file} has {len(x)} rows, but {a_file} has {matrix.shape[0]} "
+        f"(its shape is {matrix.shape[0]} x {matrix.shape[1]})",
+    )
+    if x.ndim > 1 and not each_column:
+        note(f"the {x.shape[1]} columns of {x_file} are one problem; --each-column separates them")
+    with warnings_as_notes():
+        result = (api.solve_many if each_column else api.solve)(
+            matrix,
+            x,
+            settings.level("--eps", eps),
+            the_cost,
+            the_solver,
+            tol,
+            max_iterations,
+            time_limit,
+            sigma=settings.level("--sigma", sigma),
+            start=None if start is None else read_vector(start, note),
+            shape=sides,
+        )
+    certified = _show(result)
+    if out is not None:
+        write_array(out, result.solution)
+        typer.echo(f"wrote {typer.format_filename(out)}{'' if certified else ' (not certified)'}")
+    raise typer.Exit(0 if certified else 1)
+
+
+_SHOWN = {
+    "status": "",
+    "cost": ".10g",
+    "lower_bound": ".10g",
+    "gap": ".2e",
+    "residual": ".10g",
+    "eps": ".10g",
+    "iterations": "d",
+}
+_MOST_ROWS = 20
+
+
+def _show(result: "Result") -> bool:
+    """Print the result, and say whether all of it is certified."""
+    if isinstance(result.status, str):
+        for name, form in _SHOWN.items():
+            typer.echo(f"{name.replace('_', ' ') + ':':<13}{getattr(result, name):{form}}")
+        return result.status == "optimal"
+
+    def row(first: Any, cells: Any) -> None:
+        typer.echo(f"{first:>6}" + "".join(f"{cell:>17}" for cell in cells))
+
+    optimal = result.status == "optimal"
+    row("column", (name.replace("_", " ") for name in _SHOWN))
+    for column in sorted(optimal.argsort(kind="stable")[:_MOST_ROWS]):  # failures come first
+        row(column + 1, (f"{getattr(result, n)[column]:{form}}" for n, form in _SHOWN.items()))
+    if len(optimal) > _MOST_ROWS:
+        typer.echo(f"... and {len(optimal) - _MOST_ROWS} more")
+    typer.echo(
+        f"{optimal.sum()} of {len(optimal)} certified; total cost {result.cost.sum():.10g}, "
+        f"largest gap {result.gap.max():.2e}"
+    )
+    return bool(optimal.all())

@@ -1,0 +1,70 @@
+"""Checks that keep a damaged file from causing more than a message."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from lipbench.core.arrays import Shape
+from lipbench.core.errors import InputError, nearest, require
+
+# The most that deflate can compress.
+DEFLATE_RATIO = 1032
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a format's library raises on a bad file into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError as error:
+        raise InputError(f"cannot read {path}: it is too large for the memory") from error
+    except Exception as error:  # the libraries raise anything from KeyError to zlib.error
+        cause = getattr(error, "strerror", None) or f"it is damaged or of another format ({error})"
+        raise InputError(f"cannot read {path}: {cause}") from error
+
+
+def memory() -> int:
+    return psutil.virtual_memory().total
+
+
+def require_possible(
+    path: Path, shape: Shape, entries: int | None = None, room: float = float("inf")
+) -> None:
+    """Refuse a declared size beyond the memory, or beyond the `room` for entries in the file.
+
+    `entries` is given for a sparse matrix, which also needs several vectors along each side.
+    """
+    shape = tuple(map(int, shape))
+    count = prod(shape) if entries is None else int(entries)
+    needed = 8 * count if entries is None else 16 * count + 64 * sum(shape)
+    size = " x ".join(map(str, shape)) + ("" if entries is None else f" with {entries} entries")
+    declares = f"{path} declares an impossible size, {size}"
+    require(min((count, *shape)) >= 0, declares)
+    require(needed <= memory(), f"{declares}: that needs {needed / 1e9:,.0f} GB of memory")
+    require(count <= room, f"{declares}: the file is too short to hold that")
+
+
+def checked_sparse(matrix: Any) -> Any:
+    """The matrix as CSR. Its indices are checked first, since SciPy's loops trust them."""
+    import scipy.sparse
+
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return scipy.sparse.csr_array(matrix)
+
+
+def pick(path: Path, names: Collection[str], variable: str | None) -> str:
+    """The variable asked for, or the only one."""
+    require(names, f"{path} holds no array")
+    if variable is None:
+        first, listed = next(iter(names)), ", ".join(map(repr, names))
+        require(len(names) == 1, f"{path} holds {listed}: name one, as in {path}:{first}")
+        return first
+    require(variable in names, f"{path} has no variable {variable!r}; {nearest(variable, names)}")
+    return variable

@@ -1,0 +1,123 @@
+"""Delimited text as lines of cells: which lines count, and what separates their cells."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lipbench.core.errors import InputError
+from lipbench.files.cells import is_number, plain
+
+SPACES, NOTHING = " ", "\n"  # as separators: any run of blanks; one column
+_COMMENT = re.compile(r'"?(%|//|#(?!N/A|[A-Z/0]+[!?]|##+\s*([,;]|$)))')  # not a spreadsheet's error
+_BLANK = re.compile(r"[\s,;|]*")
+_SPLIT_DECIMAL = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+# What no pair of integers looks like: -0,5 or 1,05 or 1,5e-3, or a double's many digits.
+_SURELY_DECIMAL = re.compile(r"^-0,|,0\d|,\d+[eE]|,\d{14}")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file being read: how to speak of it, and what its user has settled."""
+
+    name: str
+    options: frozenset[str]
+    say: Callable[[str], None]
+
+    def choice(self, yes: str, no: str) -> bool | None:
+        return True if yes in self.options else False if no in self.options else None
+
+    def note(self, message: str) -> None:
+        self.say(f"{self.name}: {message}")
+
+    def skipped(self, what: str, lines: Iterable[Line]) -> None:
+        if numbers := [str(line.number) for line in lines]:
+            listed = ", ".join(numbers[:5]) + (", ..." if len(numbers) > 5 else "")
+            self.note(f"skipped {what} (line{'s' * (len(numbers) > 1)} {listed})")
+
+    def error(self, line: Line, message: str) -> InputError:
+        return InputError(f"{self.name}, line {line.number}: {message}")
+
+    def ambiguity(self, line: Line, doubt: str, yes: str, no: str) -> InputError:
+        fix = f"say which with {self.name}:{yes} or {self.name}:{no}"
+        return self.error(line, f"ambiguous: {doubt}; {fix}")
+
+
+def content(text: str, source: Source) -> list[Line]:
+    """The lines that are neither blank nor comments."""
+    blank: list[Line] = []
+    comments: list[Line] = []
+    kept: list[Line] = []
+    for number, line in enumerate(plain(text).rstrip("\n").split("\n"), start=1):
+        is_comment = _COMMENT.match(line.lstrip())
+        kind = blank if _BLANK.fullmatch(line) else comments if is_comment else kept
+        kind.append(Line(number, line))
+    source.skipped("blank lines", blank)
+    source.skipped("comments", comments)
+    return kept
+
+
+def split(text: str, separator: str) -> list[str]:
+    if '"' not in text:
+        if separator == SPACES:
+            return text.split()
+        return [cell.strip() for cell in text.split(separator)]
+    if separator == NOTHING:
+        return [text.strip().strip('"').strip()]
+    if separator == SPACES:
+        text = " ".join(text.split())
+    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def sample(lines: list[Line]) -> list[Line]:
+    """A few lines from all over the file."""
+    return lines[:: -max(1, len(lines) // 12)]
+
+
+def find_separator(lines: list[Line], source: Source, matrix: bool) -> str:
+    """The separator that leaves the most numbers and the fewest other cells."""
+
+    def merit(separator: str) -> float:
+        rows = [split(line.text, separator)[:20] for line in sample(lines)]
+        if separator != NOTHING and all(len(row) < 2 for row in rows):
+            return -1
+        filled = [[cell for cell in row if cell] for row in rows]
+        # A label in front counts for nothing, or spaces in labels would pass for separators.
+        shares = [[is_number(cell) for cell in (row[1:] or row)] for row in filled]
+        return sum(sum(share) / len(share) for share in shares if share)
+
+    merits = {each: merit(each) for each in ("\t", ";", "|", ",", SPACES, NOTHING)}
+    # The order decides, unless a separator explains far less: one bad cell must not change it.
+    best = max(merits.values())
+    separator = next(each for each, value in merits.items() if value >= 0.75 * best)
+    if separator == "," and _is_one_column(lines, source, matrix):
+        return NOTHING
+    if separator == "," and "decimal-comma" in source.options and merits[SPACES] >= merits[","]:
+        return SPACES
+    return separator
+
+
+def _is_one_column(lines: list[Line], source: Source, matrix: bool) -> bool:
+    """Whether lines such as `1,5` hold one number each, and not two."""
+    numeric = [line for line in lines if re.match(r"\s*[-+]?[\d,]", line.text)]
+    if not numeric or not all(_SPLIT_DECIMAL.fullmatch(line.text.strip()) for line in numeric):
+        return False
+    if (chosen := source.choice("decimal-comma", "decimal-point")) is not None:
+        return chosen
+    paired = [line for line in numeric if "," in line.text]
+    if not paired or any(_SURELY_DECIMAL.search(line.text.strip()) for line in paired):
+        return True
+    above = [line for line in lines if line.number < numeric[0].number]
+    if matrix or (above and len(split(above[-1].text, ",")) == 2):
+        return False
+    if len(paired) < len(numeric):
+        return True
+    doubt = f"{paired[0].text.strip()!r} is one number with a decimal comma, or two numbers"
+    raise source.ambiguity(paired[0], doubt, "decimal-comma", "decimal-point")

@@ -1,0 +1,41 @@
+"""The Matrix Market exchange format."""
+
+import re
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import scipy.io
+import scipy.sparse
+
+from lipbench.core.errors import InputError, require
+from lipbench.files.cells import plain
+from lipbench.files.guards import require_possible
+
+
+def read_market(text: str, path: Path) -> Any:
+    banner, _, rest = plain(text).lstrip().partition("\n")
+    # Comments are blanked, not dropped, so that the reader's messages name the right line.
+    rest = re.sub(r"(?m)^[ \t]*%.*", "", rest).replace("D", "e").replace("d", "e")
+    _require_numbers(rest, path)
+    data = f"%%MatrixMarket {banner.lower().split(maxsplit=1)[1]}\n{rest}\n".encode()
+    rows, columns, entries, form, field, symmetry = scipy.io.mminfo(BytesIO(data))
+    # An entry takes two characters or more, and a symmetric file holds about half of them.
+    if form == "coordinate":
+        require_possible(path, (rows, columns), entries, room=len(data))
+    else:
+        require_possible(path, (rows, columns), room=len(data))
+    require(rows and columns, f"{path} is empty")
+    require(symmetry == "general" or rows == columns, f"{path} is {symmetry}, but not square")
+    if field == "integer":
+        data = data.replace(b"integer", b"real", 1)  # or 1.5 would be read as 1
+    matrix = scipy.io.mmread(BytesIO(data))
+    return scipy.sparse.csr_array(matrix) if form == "coordinate" else matrix
+
+
+def _require_numbers(body: str, path: Path) -> None:
+    """SciPy stops at the first character that is not part of a number: it reads 1,5 as 1."""
+    if stray := re.search(r"[^\s\d.eE+-]|[\d.][-+]|\.\d*\.", body):
+        number = body.count("\n", 0, stray.start())
+        line = body.split("\n")[number].strip()
+        raise InputError(f"{path}, line {number + 2}: {line[:60]!r} is not a row of numbers")
