@@ -9,7 +9,7 @@ import numpy as np
 
 from lipbench.core.arrays import Array, flat, norm, read_only
 from lipbench.core.cost import Cost
-from lipbench.core.operator import Operator
+from lipbench.core.operator import Counted, Operator
 from lipbench.core.problem import Problem, ProblemSet, in_field_of
 
 T = TypeVar("T")
@@ -60,6 +60,11 @@ class Batch:
         if name not in self.memo:
             self.memo[name] = compute()
         return self.memo[name]
+
+    def charge(self, products: int) -> None:
+        """Count products that a solver made with the matrix itself."""
+        if isinstance(self.operator, Counted):
+            self.operator.products += products
 
     def zeros(self) -> Array:
         return np.zeros((len(self), self.unknowns), self.x.dtype)

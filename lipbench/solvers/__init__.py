@@ -3,15 +3,19 @@
 from lipbench.core.hooks import hookimpl
 from lipbench.core.solver import Solver
 from lipbench.solvers.acp import AcceleratedCP
+from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.cp import ChambollePock
 from lipbench.solvers.csalsa import CSalsa
 from lipbench.solvers.fista import Fista
 from lipbench.solvers.flips import Flips, FlipsAQO, FlipsLO, FlipsSQO
+from lipbench.solvers.mixed_flips import MixedFlips
 from lipbench.solvers.pagd import Pagd
 from lipbench.solvers.threshold import Threshold
+from lipbench.solvers.working_set import WorkingSet
 
 __all__ = [
     "AcceleratedCP",
+    "ActiveSet",
     "CSalsa",
     "ChambollePock",
     "Fista",
@@ -19,8 +23,10 @@ __all__ = [
     "FlipsAQO",
     "FlipsLO",
     "FlipsSQO",
+    "MixedFlips",
     "Pagd",
     "Threshold",
+    "WorkingSet",
 ]
 
 
@@ -37,5 +43,8 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "acp": AcceleratedCP,
         "csalsa": CSalsa,
         "fista": Fista,
+        "working-set": WorkingSet,
+        "active-set": ActiveSet,
+        "flips-mixed": MixedFlips,
         "threshold": Threshold,
     }

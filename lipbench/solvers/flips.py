@@ -33,13 +33,19 @@ class _Flips(ConeSolver):
 
     def advance(self, batch: Batch, s: State) -> None:
         pull = batch.adjoint(s.r)
-        if self.delta is not None:
-            s.done = residual_gap(batch, s, pull) <= self.delta
         s.d = self.oracle(batch, s, pull) - s.h
-        s.q = batch.forward(s.d)
-        s.gamma = s.diagnostics["step_size"] = line_search(s, s.q)
+        self.move(batch, s, pull, batch.forward(s.d))
+
+    def move(self, batch: Batch, s: State, pull: Array, q: Array) -> None:
+        """The exact line search along d, where q = A d."""
+        s.gamma = s.diagnostics["step_size"] = line_search(s, q)
+        # One step of zero may be the momentum's fault. Many in a row mean that rounding has won.
+        s.rests = (getattr(s, "rests", 0) + 1) * (s.gamma == 0)
+        s.done = s.rests >= 20
+        if self.delta is not None:
+            s.done |= residual_gap(batch, s, pull) <= self.delta
         s.h = s.h + s.gamma * s.d
-        s.p = s.p + s.gamma * s.q
+        s.p = s.p + s.gamma * q
         settle(batch, s)
 
 
@@ -98,20 +104,24 @@ class FlipsAQO(FlipsSQO):
 
 @dataclass(frozen=True, kw_only=True)
 class Flips(_Flips):
-    """FLIPS with the quadratic oracle, its beta set by Barzilai-Borwein. Needs no parameter."""
+    """FLIPS with an accelerated oracle that sets its own beta and momentum."""
 
     def begin(self, batch: Batch) -> State:
         return enter_cone(batch, cheaply=True)
 
     def oracle(self, batch: Batch, s: State, pull: Array) -> Array:
         slope = s.eta / dot(s.r, s.p)
-        descent = slope * pull
-        if hasattr(s, "beta"):
-            moved, change = s.gamma * s.d, s.descent - descent
-            s.beta = divide(
-                dot(moved, change), dot(moved, moved) * (dot(moved, change) > 0), s.beta
-            )
-        else:
-            s.beta = slope * s.eta * dot(pull, pull) / dot(s.r, s.r)
+        descent, last = slope * pull, getattr(s, "descent", None)
         s.descent = descent
-        return batch.project(s.h + descent / s.beta)
+        if last is None:
+            s.beta = slope * s.eta * dot(pull, pull) / dot(s.r, s.r)
+            return batch.project(s.h + descent / s.beta)
+
+        # Barzilai-Borwein, on the long side because the line search can only shorten a step.
+        change = last - descent
+        bend = np.maximum(dot(s.d, change), 0)
+        s.beta = divide(bend, 1.5 * s.gamma * dot(s.d, s.d) * (bend > 0), s.beta)
+        v = s.h + descent / s.beta
+        # The momentum that makes the plain step conjugate to the last one.
+        momentum = np.clip(divide(-dot(batch.project(v) - s.h, change), bend), 0, 2)
+        return batch.project(v + momentum * s.d)

@@ -1,0 +1,163 @@
+"""One large l1 problem, solved exactly on a growing set of columns.
+
+An iteration solves the problem on the working set (`kernels.active_set`), then makes one pass over
+the operator to find the columns that should join it. Along a path the set, its Gram matrix and
+the factor of the support carry over.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from lipbench import kernels
+from lipbench.core.arrays import Array, divide, norm
+from lipbench.core.batch import Batch
+from lipbench.core.certificate import dual_value
+from lipbench.core.errors import require_positive
+from lipbench.core.solver import State
+from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests, reach
+
+FIRST_COLUMNS = 100
+MOST_COLUMNS = 6000  # a Gram matrix of 288 MB
+
+
+@dataclass(frozen=True)
+class WorkingSet(PolytopeSolver):
+    """An exact method for l1 problems with a small support."""
+
+    most_nonzeros: int = 2000  # give up past this support: the work grows with its cube
+
+    _chunk_entries = 1
+
+    def __post_init__(self) -> None:
+        require_positive(self, "most_nonzeros")
+
+    def begin(self, batch: Batch) -> State:
+        assert len(batch) == 1
+        work = batch.once("working set", lambda: _Columns(batch))
+        f = batch.zeros() if batch.start is None else batch.start.copy()
+        sparse = np.count_nonzero(f) <= min(self.most_nonzeros, batch.x.size)
+        if not (sparse and np.isfinite(batch.value(f)).all()):
+            f[:] = 0
+        work.restart(batch, f[0])
+        s = State(f=f, dual=batch.x - work.apply(f[0, work.indices]), work=work, penalty=0.0)
+        s.pull = None if f.any() else batch.adjoint(s.dual)
+        return s
+
+    def advance(self, batch: Batch, s: State) -> None:
+        work, r = s.work, s.dual
+        size, (eps, final) = len(work.indices), aim(batch, r)
+        if s.pull is None:
+            # Stay near the warm start until a pass has shown what is outside the set.
+            g = work.adjoint(r[0])
+            lowest = np.abs(g * work.reach[0, work.indices]).max() / 4
+        else:
+            lowest = work.grow(batch, s.pull[0], s.penalty)
+            g = s.pull[0, work.indices]
+        f = np.array([s.f[0, work.indices], np.zeros(len(g))])
+        s.penalty, optimal = work.solve(f, g, norm(r).item(), eps.item(), lowest)
+
+        # Updating the residual keeps the digits that x - A f would lose when eps is tiny.
+        s.f[0, work.indices], s.dual = f[0], r - work.apply(f[1])
+        s.pull = batch.adjoint(s.dual)
+        bound = divide(dual_value(batch, s.dual), batch.polar(s.pull) * batch.value(s.f))
+        s.gap = np.where(optimal & final, 1 - bound, np.inf)
+        count_rests(s, (len(work.indices) > size) | (norm(s.dual) < norm(r) / 2))
+        # A support still short of eps has yet to grow, by a factor of two or so.
+        s.done |= work.count * (1 if optimal else 2) > self.most_nonzeros and s.gap > 1e-2
+
+
+class _Columns:
+    """The working set: its columns in the blocks they came in, their Gram matrix, and a factor."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.reach, self.rows = reach(batch), batch.x.size
+        self.matrix = batch.operator.matrix() if batch.operator.has_matrix else None
+        if scipy.sparse.issparse(self.matrix):
+            self.matrix = scipy.sparse.csc_array(self.matrix)
+        self._clear()
+
+    def _clear(self) -> None:
+        self.indices = np.empty(0, np.int64)
+        self.blocks: list[tuple[slice, Any]] = []
+        self.gram, self.factor = np.empty((0, 0)), np.empty((0, 0))
+        self.support, self.count = np.empty(0, np.int64), 0
+
+    def restart(self, batch: Batch, f: Array) -> None:
+        """Take in a new start, and keep whatever still serves it."""
+        if not f.any():
+            self._clear()
+        if not f[self.indices[self.support[: self.count]]].all():
+            self.count = 0
+        self._add(batch, np.setdiff1d(np.flatnonzero(f), self.indices, assume_unique=True))
+
+    def grow(self, batch: Batch, g: Array, penalty: float) -> float:
+        """Add the columns that pull hardest. Returns the penalty down to which the set may do."""
+        pull = np.maximum(g * self.reach[0], -g * self.reach[1])
+        strongest = pull.max()
+        pull[self.indices] = 0
+        room = min(max(FIRST_COLUMNS, self.count), MOST_COLUMNS - len(self.indices), len(g))
+        if pull.max() > penalty and room > 0:
+            chosen = np.argpartition(pull, -room)[-room:]
+            chosen = np.sort(chosen[pull[chosen] > 0.7 * penalty])
+            self._add(batch, chosen)
+            pull[chosen] = 0
+        return max(pull.max() / 3, 1e-9 * strongest)
+
+    def solve(
+        self, f: Array, g: Array, residual: float, eps: float, lowest: float
+    ) -> tuple[float, bool]:
+        extents = self.reach.take(self.indices, axis=1)
+        if not len(g):
+            return 0.0, False
+        self.count, penalty, optimal = kernels.active_set.solve_one(
+            self.gram,
+            extents,
+            f,
+            g,
+            residual**2,
+            eps,
+            lowest,
+            self.factor,
+            self.support,
+            self.count,
+        )
+        return penalty, optimal
+
+    def apply(self, f: Array) -> Array:
+        return sum((block @ f[part] for part, block in self.blocks), np.zeros(self.rows))
+
+    def adjoint(self, r: Array) -> Array:
+        return np.concatenate([r @ block for _, block in self.blocks])
+
+    def _add(self, batch: Batch, indices: Array) -> None:
+        if not len(indices):
+            return
+        old, size = len(self.indices), len(self.indices) + len(indices)
+        self.indices = np.concatenate([self.indices, indices])
+        self.blocks.append((slice(old, size), self._gather(batch, indices)))
+        self.gram = _enlarged(self.gram, size, old)
+        for part, block in self.blocks:
+            cross = self.blocks[-1][1].T @ block
+            cross = cross.toarray() if scipy.sparse.issparse(cross) else cross
+            self.gram[old:, part], self.gram[part, old:] = cross, cross.T
+        rank = min(size, self.rows)
+        self.factor = _enlarged(self.factor, rank, self.count)
+        self.support = np.resize(self.support, rank)
+
+    def _gather(self, batch: Batch, indices: Array) -> Any:
+        if self.matrix is None:
+            units = np.zeros((len(indices), batch.unknowns))
+            units[np.arange(len(indices)), indices] = 1
+            return batch.forward(units).T
+        if isinstance(self.matrix, np.ndarray) and self.matrix.flags.c_contiguous:
+            return self.matrix.take(indices, axis=1)
+        return self.matrix[:, indices]
+
+
+def _enlarged(square: Array, size: int, used: int) -> Array:
+    larger = np.empty((size, size))
+    larger[:used, :used] = square[:used, :used]
+    return larger
