@@ -1,6 +1,6 @@
 """The group norm: l1 over the Euclidean norms of disjoint groups."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -55,12 +55,14 @@ class Group(WeightedSum):
 
 
 def _labels(groups: Any) -> Array:
-    require(np.iterable(groups) and len(groups), "groups must be a list of labels or of lists")
-    if np.ndim(next(iter(groups))) == 0:
+    groups = list(groups) if np.iterable(groups) else []
+    require(groups, "groups must be a list of labels, or of lists of indices")
+    if not any(isinstance(one, Collection) and not isinstance(one, str) for one in groups):
         return np.unique(np.asarray(groups), return_inverse=True)[1]
-    sizes = [np.size(members) for members in groups]
+    groups = [list(members) if np.iterable(members) else [members] for members in groups]
+    sizes = [len(members) for members in groups]
     require(all(sizes), "a group is empty")
-    indices = np.concatenate([np.ravel(members) for members in groups])
+    indices = np.concatenate(groups)
     require(
         np.array_equal(np.sort(indices), np.arange(len(indices))),
         "the groups must hold each index from 0 up exactly once: they cannot overlap or leave "

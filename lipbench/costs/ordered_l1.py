@@ -64,8 +64,8 @@ class OrderedL1(StackedCost):
         return _on_sizes(v, shrink)
 
     def _weights(self, v: Array) -> Array:
-        default = self.weights is None
-        return read_only(np.linspace(1, 0.5, v[0].size) if default else np.ravel(self.weights))
+        weights = np.linspace(1, 0.5, v[0].size) if self.weights is None else self.weights
+        return read_only(np.ravel(weights))
 
 
 def _falling(v: Array) -> Array:

@@ -54,7 +54,7 @@ class WeightedSum(StackedCost):
         return self._scaled(g, factors)
 
     def _parts(self, v: Array) -> tuple[Array, Array]:
-        sizes = np.require(self._sizes(v), float, "CW")
+        sizes = np.require(self._sizes(v), float, ["C", "W"])
         weights = np.ones(sizes.shape[1]) if self.weights is None else np.ravel(self.weights)
         return sizes, read_only(weights)  # one array type, so that each kernel compiles once
 

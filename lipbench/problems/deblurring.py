@@ -24,7 +24,7 @@ class Deblurring(ProblemFamily):
     blur: float = 1.0  # its standard deviation, in pixels
     snr_db: float = 30.0
     wavelet: str = "haar"
-    levels: int = 2
+    levels: int = 4
     undecimated: bool = False
 
     def __post_init__(self) -> None:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lipbench.core.errors import require_positive
 from lipbench.core.instance import Instance, ProblemFamily
 from lipbench.costs import L1
 from lipbench.operators import (
     DCT,
-    Mask,
+    Matrix,
     SideBySide,
     Wavelet,
 )
@@ -19,29 +20,31 @@ SHAPE = (1024,)
 
 @dataclass(frozen=True)
 class ECG(ProblemFamily):
-    """An electrocardiogram of 1024 samples from some of them, in cosines beside wavelets."""
+    """An electrocardiogram of 1024 samples from random projections, in cosines beside wavelets."""
 
-    seen: float = 0.5
+    rows: int = 400
     snr_db: float = 30.0
     wavelet: str = "sym4"
 
     def __post_init__(self) -> None:
-        sampling.require_share("seen", self.seen)
+        require_positive(self, "rows")
         sampling.require_snr(self.snr_db)
         self._dictionary()
 
     def generate(self, rng: np.random.Generator) -> Instance:
         import pywt.data
 
-        clean = pywt.data.ecg() / np.ptp(pywt.data.ecg())
+        record = pywt.data.ecg()
+        clean = (record - record.mean()) / np.ptp(record)
         dictionary = self._dictionary()
-        mask = Mask(SHAPE, sampling.positions(rng, clean.size, self.seen))
-        problem = sampling.measured(rng, mask @ dictionary, mask.apply(clean), self.snr_db, L1())
-        observed = mask.adjoint(problem.measurement)
-        return Instance(problem, render=dictionary.apply, clean=clean, observed=observed)
+        sensor = Matrix(sampling.gaussian_matrix(rng, self.rows, clean.size))
+        problem = sampling.measured(
+            rng, sensor @ dictionary, sensor.apply(clean), self.snr_db, L1()
+        )
+        return Instance(problem, render=dictionary.apply, clean=clean)
 
     def memory(self) -> int:
-        return 8 * sampling.DOUBLE * SHAPE[0]
+        return (self.rows + 8) * sampling.DOUBLE * SHAPE[0]
 
     def _dictionary(self) -> SideBySide:
         return SideBySide((DCT(SHAPE), Wavelet(SHAPE, self.wavelet)), normalised=True)

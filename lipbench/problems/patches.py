@@ -46,7 +46,8 @@ class PatchAverage:
 
     def add(self, rows: slice, solutions: Array) -> None:
         patches = self._render(solutions).reshape(-1, self._side, self._side)
-        kernels.patches.accumulate(self._total, np.require(patches, float, "CW"), rows.start or 0)
+        patches = np.require(patches, float, ["C", "W"])
+        kernels.patches.accumulate(self._total, patches, rows.start or 0)
 
     def picture(self) -> Array:
         down, across = (
