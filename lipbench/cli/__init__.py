@@ -6,6 +6,7 @@ import typer
 
 from lipbench.cli.denoise import denoise
 from lipbench.cli.list import list_items
+from lipbench.cli.report import report
 from lipbench.cli.solve import solve
 from lipbench.core.errors import InputError
 
@@ -15,6 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command("report")(report)
 app.command("list")(list_items)
 app.command("solve")(solve)
 app.command("denoise")(denoise)

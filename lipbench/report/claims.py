@@ -1,0 +1,171 @@
+"""Verdicts on a suite's claims, computed from the runs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf, isnan, nan
+
+import pandas as pd
+
+from lipbench.report.entries import Claim, overridden
+from lipbench.report.ranking import RESOLUTION
+from lipbench.report.sheet import Cell, Sheet
+from lipbench.report.statistics import paired_ratio
+from lipbench.report.study import Study, parameter, summarise
+from lipbench.report.text import MISSING, TIMES, amount, number
+
+TONES = {"holds": "good", "holds in part": "mixed", "does not hold": "bad", "undecided": "quiet"}
+_MOST_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Case:
+    """Our figure, and the range it may lie in where runs were cut short."""
+
+    ours: float
+    low: float
+    high: float
+    published: tuple[float, float]
+
+    def holds(self, claim: Claim) -> bool | None:
+        least, most = self.published
+        least -= claim.tolerance * abs(least) + claim.absolute_tolerance
+        most += claim.tolerance * abs(most) + claim.absolute_tolerance
+        least = -inf if claim.expect == "at-most" else least
+        most = inf if claim.expect == "at-least" else most
+        if least <= self.low and self.high <= most:
+            return True
+        return False if self.high < least or self.low > most else None
+
+
+@dataclass(frozen=True)
+class Finding:
+    claim: Claim
+    cases: list[Case]
+    remark: str
+
+    @property
+    def verdict(self) -> str:
+        outcomes = {case.holds(self.claim) for case in self.cases}
+        if False in outcomes:
+            return "holds in part" if True in outcomes else "does not hold"
+        return "holds" if outcomes == {True} else "undecided"
+
+
+def judge(study: Study, claim: Claim) -> Finding:
+    runs = study.measure(claim, claim.quantity, claim.statistic)
+    if claim.against is not None:
+        rivals = study.measure(overridden(claim, claim.against), claim.quantity, claim.statistic)
+        changed = claim.against.model_fields_set
+        shared = {"seed": "", "problem": "where", "experiment": "experiment", "label": "solver"}
+        keys = [column for column, key in shared.items() if key not in changed]
+        rivals = rivals.assign(rival=rivals.label)[[*keys, "rival", "value", "bound", "host"]]
+        runs = runs.merge(rivals, on=keys, suffixes=("", "_rival"))
+    if runs.empty:
+        return Finding(claim, [], "no such runs")
+    if claim.quantity == "seconds" and len({*runs.host, *runs.get("host_rival", [])}) > 1:
+        return Finding(claim, [], "timed on unlike machines")
+    cases = list(_cases(claim, runs))
+    return Finding(claim, cases, _remark(claim, runs, cases))
+
+
+def _cases(claim: Claim, runs: pd.DataFrame) -> Iterator[Case]:
+    contestants = ["label", "rival"] if claim.against else ["label"]
+    for _, contest in runs.groupby(contestants, sort=False):
+        names = parameter(contest, claim.by) if claim.by else pd.Series("", contest.index)
+        published = claim.published
+        if not isinstance(published, dict):
+            published = dict.fromkeys(names, published)  # type: ignore[arg-type]
+        for name, figure in published.items():
+            span = (figure[0], figure[1]) if isinstance(figure, list) else (figure, figure)
+            yield Case(*_ours(claim, contest[names == name]), span)
+
+
+def _ours(claim: Claim, runs: pd.DataFrame) -> tuple[float, float, float]:
+    value = summarise(runs.value, claim.statistic)
+    rival = summarise(runs.value_rival, claim.statistic) if claim.against else 0.0
+    if isnan(value) or isnan(rival):
+        return nan, nan, nan
+    may_rise = bool(runs.bound.any())
+    may_fall = claim.against is not None and bool(runs.bound_rival.any())
+    if _is_ratio(claim):
+        value, may_rise, may_fall = rival / value if value else nan, may_fall, may_rise
+    else:
+        value -= rival
+    return value, -inf if may_fall else value, inf if may_rise else value
+
+
+def _is_ratio(claim: Claim) -> bool:
+    return claim.against is not None and claim.compare == "ratio"
+
+
+def _remark(claim: Claim, runs: pd.DataFrame, cases: list[Case]) -> str:
+    outcomes = [case.holds(claim) for case in cases]
+    remarks = []
+    if True in outcomes and not all(outcomes):
+        remarks.append(f"in {outcomes.count(True)} of {len(cases)} cases")
+    if None in outcomes:
+        remarks.append("runs failed, are missing or were cut short")
+    elif _is_ratio(claim) and claim.expect == "at-least" and not all(outcomes):
+        ratio = paired_ratio(runs.value_rival.to_numpy(), runs.value.to_numpy())
+        sign = ratio.sign(RESOLUTION.get(claim.quantity, 0.0))
+        overall = {1: "still ahead", 0: "no clear difference", -1: "behind"}[sign]
+        remarks.append(f"{overall} overall, at {number(ratio.value)}{TIMES}")
+    return "; ".join(remarks)
+
+
+def verdict_sheet(findings: list[Finding]) -> Sheet:
+    rows: list[list[Cell | str]] = [
+        [
+            claim.text + (f" ({claim.source})" if claim.source else ""),
+            claim.setting,
+            _published(claim),
+            _found(finding),
+            _tolerance(claim),
+            Cell(finding.verdict, tone=TONES[finding.verdict]),
+            finding.remark,
+        ]
+        for finding in findings
+        for claim in [finding.claim]
+    ]
+    caption = (
+        "A claim holds if every case is within the tolerance. ≥ and ≤ mark figures from runs that "
+        "were cut short: they decide a case only if running on could not change it."
+    )
+    header = ["Claim", "Setting", "Published", "Ours", "Tolerance", "Verdict", "Remark"]
+    return Sheet("Verdicts", header, rows, caption)
+
+
+def _shown(claim: Claim, value: float) -> str:
+    if _is_ratio(claim) and not isnan(value):
+        return number(value) + TIMES
+    return amount(value, claim.quantity)
+
+
+def _published(claim: Claim) -> str:
+    if isinstance(claim.published, list):
+        return " to ".join(_shown(claim, end) for end in claim.published)
+    if isinstance(claim.published, dict):
+        return ", ".join(_shown(claim, value) for value in claim.published.values())
+    return _shown(claim, claim.published)
+
+
+def _found(finding: Finding) -> str:
+    def shown(case: Case) -> str:
+        mark = ["", "≥ ", "≤ ", "~"][(case.high == inf) + 2 * (case.low == -inf)]
+        return mark + _shown(finding.claim, case.ours)
+
+    cases = finding.cases
+    if len(cases) <= _MOST_LISTED or isinstance(finding.claim.published, dict):
+        return ", ".join(map(shown, cases)) or MISSING
+    known = sorted((case for case in cases if not isnan(case.ours)), key=lambda case: case.ours)
+    return " to ".join(dict.fromkeys(map(shown, known[:1] + known[-1:]))) or MISSING
+
+
+def _tolerance(claim: Claim) -> str:
+    parts = [f"{100 * claim.tolerance:g}%"] * bool(claim.tolerance)
+    parts += [f"{claim.absolute_tolerance:g}"] * bool(claim.absolute_tolerance)
+    slack = " + ".join(parts)
+    if claim.expect == "about":
+        return f"within {slack}" if slack else "exact"
+    side = "above" if claim.expect == "at-most" else "below"
+    return f"at most {slack} {side}" if slack else f"not {side}"

@@ -1,0 +1,121 @@
+"""A suite's `[[claim]]`, `[[figure]]` and `[[table]]` entries. They are data: nothing is evaluated."""
+
+from collections.abc import Collection
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat, model_validator
+
+from lipbench.core.errors import require
+
+COSTS = ("iterations", "products", "seconds")
+PATH_AXES = ("point", "eps", "relative-eps", "penalty")
+
+Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Values = Annotated[list[Any], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+Pair = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
+Point = Annotated[dict[str, FiniteFloat | Literal["min", "max"]], Field(max_length=1)]
+Statistic = Literal["mean", "median", "min", "max", "rate"]
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class Selection(Entry):
+    """Some of the runs. What is left empty selects them all."""
+
+    experiment: Names = []  # names, or patterns with *
+    solver: Names = []  # labels, or registered names
+    where: dict[str, Values] = {}  # problem parameters, `problem` or `seed`
+    at: Point = {}  # read each run where a column of its trace is nearest this, not at its end
+
+
+class Claim(Selection):
+    text: str
+    setting: str = ""
+    source: str = ""
+    quantity: str
+    statistic: Statistic = "mean"
+    against: Annotated[
+        Selection | None, BeforeValidator(lambda v: {"solver": v} if isinstance(v, str) else v)
+    ] = None
+    compare: Literal["ratio", "difference"] = "ratio"
+    by: str | None = None
+    published: FiniteFloat | Pair | dict[str, FiniteFloat]
+    expect: Literal["about", "at-least", "at-most"] = "about"
+    tolerance: Annotated[FiniteFloat, Field(ge=0)] = 0.0
+    absolute_tolerance: Annotated[FiniteFloat, Field(ge=0)] = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.published, dict):
+            require(self.by, "published has a value for each case, so `by` must name the cases")
+            require(self.published, "published is empty")
+        if isinstance(self.published, list):
+            require(self.published[0] <= self.published[1], "published must be [low, high]")
+        return self
+
+
+class Panel(Selection):
+    """One pair of axes. Keys that it leaves out are the figure's."""
+
+    title: str = ""
+    x: str | None = None
+    y: Names = []
+
+
+class Figure(Panel):
+    title: str
+    caption: str = ""
+    kind: Literal["curves", "sweep", "map", "histogram", "pictures"] = "curves"
+    panels: list[Panel] = []
+    lines: Literal["solver", "problem"] = "solver"
+    mark: Literal["min", "max"] | None = None
+    value: str = "success"
+    below: FiniteFloat | None = None
+    curve: list[Pair] = []
+    curve_label: str = ""
+    line: FiniteFloat | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needs = {"sweep": "xy", "map": "xy", "histogram": "x"}.get(self.kind, "")
+        for part in self.parts():
+            for key in needs:
+                require(getattr(part, key), f"a {self.kind} figure needs the key {key}")
+        return self
+
+    def parts(self) -> list[Self]:
+        """The figure as each of its panels sees it."""
+        return [overridden(self, panel) for panel in self.panels] or [self]
+
+
+class Table(Selection):
+    title: str
+    caption: str = ""
+    rows: Names = ["problem"]
+    values: Annotated[Names, Field(min_length=1)] = ["seconds", "iterations"]
+    statistic: Statistic = "mean"
+
+
+class Entries(BaseModel):
+    """Read from a whole suite, whose other keys are the harness's."""
+
+    claim: list[Claim] = []
+    figure: list[Figure] = []
+    table: list[Table] = []
+
+
+def overridden(entry: Any, changes: Selection) -> Any:
+    return entry.model_copy(update={key: getattr(changes, key) for key in changes.model_fields_set})
+
+
+def matching(patterns: list[str], names: Collection[str]) -> list[str]:
+    """The names that the patterns select. A pattern that is itself a name selects only that."""
+    return [
+        name
+        for pattern in patterns
+        for name in names
+        if (name == pattern if pattern in names else fnmatchcase(name, pattern))
+    ]

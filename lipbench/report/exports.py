@@ -1,0 +1,79 @@
+"""Figures and tables as files beside the page, under names that are safe on any system."""
+
+import re
+from base64 import b64encode
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from lipbench.files.atomic import replacing
+from lipbench.report.chart import Chart
+from lipbench.report.sheet import Sheet
+from lipbench.report.text import slug
+
+_LINK = re.compile(r'<a href="((?:figures|tables)/[a-z0-9-]+\.[a-z]+)"')
+_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # by Windows
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A figure or a table, as the page shows it."""
+
+    title: str
+    caption: str
+    files: dict[str, str]  # paths, by the name of the format
+    sheet: Sheet | None = None
+    image: str = ""
+    width: int = 0
+    height: int = 0
+
+
+class Exports:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._stems: set[str] = set()
+        self._written: set[str] = set()
+
+    def figure(self, chart: Chart) -> Exhibit:
+        stem = self._stem("figures", chart.title)
+        png, webp = chart.rasters()
+        files = {
+            "PDF": self._write(f"{stem}.pdf", chart.pdf()),
+            "PNG": self._write(f"{stem}.png", png),
+        }
+        width, height = (chart.figure.get_size_inches() * 104).round().astype(int)
+        image = f"data:image/webp;base64,{b64encode(webp).decode()}"
+        return Exhibit(chart.title, chart.caption, files, image=image, width=width, height=height)
+
+    def table(self, sheet: Sheet) -> Exhibit:
+        stem = self._stem("tables", sheet.title)
+        files = {
+            # Without the byte order mark, Excel misreads all but ASCII.
+            "CSV": self._write(f"{stem}.csv", sheet.csv().encode("utf-8-sig")),
+            "Markdown": self._write(f"{stem}.md", sheet.markdown().encode()),
+            "LaTeX": self._write(f"{stem}.tex", sheet.latex().encode()),
+        }
+        return Exhibit(sheet.title, sheet.caption, files, sheet)
+
+    def finish(self, page: str) -> Path:
+        """Write the page, and remove the files that only the last one linked to."""
+        path = self.folder / "report.html"
+        last = _LINK.findall(path.read_text("utf-8", "replace")) if path.is_file() else []
+        self._write(path.name, page.encode("utf-8", "replace"))
+        for stale in set(last) - self._written:
+            (self.folder / stale).unlink(missing_ok=True)
+        return path
+
+    def _stem(self, kind: str, title: str) -> str:
+        name = slug(title)
+        first = 2 if _RESERVED.fullmatch(name) else 1
+        stems = (f"{kind}/{name}" + f"-{n}" * (n > 1) for n in count(first))
+        stem = next(stem for stem in stems if stem not in self._stems)
+        self._stems.add(stem)
+        return stem
+
+    def _write(self, name: str, content: bytes) -> str:
+        with replacing(self.folder / name) as temporary:
+            temporary.write_bytes(content)
+        self._written.add(name)
+        return name

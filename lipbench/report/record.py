@@ -1,0 +1,117 @@
+"""What was run, on what, with which parameters, and what went wrong."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from lipbench.report.sheet import Cell, Sheet, figure_cell
+from lipbench.report.study import Study
+from lipbench.report.text import counted, listed, literal
+
+_SOURCES = {"default": "the solver's defaults", "suite": "set by the suite", "tuned": "tuned"}
+
+
+def _solver_cell(study: Study, runs: pd.DataFrame) -> Cell:
+    return Cell(runs.label.iloc[0], colour=study.styles.of(runs).colour)
+
+
+def _assignments(values: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{key} = {literal(value)}" for key, value in values.items() if value is not None
+    )
+
+
+def parameter_summary(runs: pd.DataFrame) -> str:
+    """One sentence on how each solver's parameters were chosen."""
+    parts = [
+        f"{_SOURCES.get(str(source), source)} for {listed(part.label.unique(), 8)}"
+        for source, part in runs.groupby("parameter_source", sort=False)
+    ]
+    return f"Parameters: {'; '.join(parts)}."
+
+
+def parameter_sheet(study: Study, experiment: str, runs: pd.DataFrame) -> Sheet:
+    rows: list[list[Cell | str]] = []
+    everywhere = runs.problem.nunique()
+    choices = runs.groupby(["label", "parameter_source", "solver_parameters"], sort=False)
+    for (_, source, values), part in choices:
+        problems = part.problem.unique()
+        rows.append(
+            [
+                _solver_cell(study, part),
+                part.solver.iloc[0],
+                "all" if len(problems) == everywhere else listed(problems, 3),
+                _assignments(json.loads(values)) or "none",
+                _SOURCES.get(source, source),
+            ]
+        )
+    header = ["Solver", "Registered as", "Problems", "Parameters", "How chosen"]
+    return Sheet(f"{experiment}: parameters", header, rows)
+
+
+def problem_sheet(experiment: str, runs: pd.DataFrame, metrics: list[str]) -> Sheet:
+    """Medians over the seeds that finished. Unlike machines get a row each."""
+    quantities = ["seconds", "iterations", "products", "error"]
+    quantities += [name for name in metrics if name not in quantities and runs[name].notna().any()]
+    keys = ["problem", "label", *["host"] * (runs.host.nunique() > 1)]
+    groups = runs[quantities].where(runs.finished).groupby([runs[key] for key in keys], sort=False)
+    finished = runs.groupby(keys, sort=False).finished.agg(["sum", "size"])
+    rows = [
+        [*place, Cell(f"{done} of {total}", order=done), *map(figure_cell, medians, quantities)]
+        for (place, done, total), medians in zip(
+            finished.itertuples(), groups.median().to_numpy(), strict=True
+        )
+    ]
+    header = [*["Problem", "Solver", "Machine"][: len(keys)], "Finished", *quantities]
+    return Sheet(f"{experiment}: by problem", header, rows, "Medians over the seeds that finished.")
+
+
+def failure_sheet(study: Study) -> Sheet | None:
+    failed = study.runs[~study.runs.finished]
+    groups = failed.groupby(["experiment", "label", "status", "message"], sort=False)
+    rows: list[list[Cell | str]] = [
+        [
+            experiment,
+            _solver_cell(study, part),
+            status,
+            figure_cell(len(part)),
+            listed(part.problem.unique(), 2),
+            Cell(message, tone="code"),
+        ]
+        for (experiment, _, status, message), part in groups
+    ]
+    header = ["Experiment", "Solver", "Status", "Runs", "Problems", "Message"]
+    return Sheet("Failures", header, rows) if rows else None
+
+
+def setup_sheet(study: Study) -> Sheet:
+    rows = []
+    for name, description in study.info.get("machines", {}).items():
+        text = _assignments(description) if isinstance(description, dict) else literal(description)
+        rows.append([f"machine {name}", text])
+    rows.append(["threads", listed(map(str, study.runs.threads.unique()))])
+    rows += [[name, literal(version)] for name, version in study.info.get("versions", {}).items()]
+    return Sheet("Machines and versions", ["Item", "Value"], rows)
+
+
+def notices(study: Study) -> list[str]:
+    """What a reader must know before trusting any figure."""
+    found = list(study.info.get("notices", []))
+    if not study.info.get("complete", True):
+        found.append("These results are incomplete: not every run of the suite is here.")
+    if study.runs.machine.nunique() > 1:
+        found.append(
+            f"The runs were made on {counted(study.runs.machine.nunique(), 'unlike machine')}. "
+            "Times are compared only within one; across them, solvers are ranked by products."
+        )
+    return found
+
+
+def conditions(study: Study, experiment: str, runs: pd.DataFrame) -> str:
+    run = runs.iloc[0]
+    sizes = [counted(runs[column].nunique(), column) for column in ("problem", "seed")]
+    text = f"{', '.join(sizes)}; the target is {run.criterion} at most {run.target:g}."
+    if study.stops_itself(experiment):
+        text += " Each solver stops by its own rule, so their costs buy different accuracies."
+    return f"{text} {parameter_summary(runs)}"
