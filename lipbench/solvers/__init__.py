@@ -4,10 +4,12 @@ from lipbench.core.hooks import hookimpl
 from lipbench.core.solver import Solver
 from lipbench.solvers.acp import AcceleratedCP
 from lipbench.solvers.active_set import ActiveSet
+from lipbench.solvers.adaptive_cp import AdaptiveCP
 from lipbench.solvers.cp import ChambollePock
 from lipbench.solvers.csalsa import CSalsa
 from lipbench.solvers.fista import Fista
 from lipbench.solvers.flips import Flips, FlipsAQO, FlipsLO, FlipsSQO
+from lipbench.solvers.low_rank import LowRank
 from lipbench.solvers.mixed_flips import MixedFlips
 from lipbench.solvers.pagd import Pagd
 from lipbench.solvers.threshold import Threshold
@@ -16,6 +18,7 @@ from lipbench.solvers.working_set import WorkingSet
 __all__ = [
     "AcceleratedCP",
     "ActiveSet",
+    "AdaptiveCP",
     "CSalsa",
     "ChambollePock",
     "Fista",
@@ -23,6 +26,7 @@ __all__ = [
     "FlipsAQO",
     "FlipsLO",
     "FlipsSQO",
+    "LowRank",
     "MixedFlips",
     "Pagd",
     "Threshold",
@@ -46,5 +50,7 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "working-set": WorkingSet,
         "active-set": ActiveSet,
         "flips-mixed": MixedFlips,
+        "cp-adaptive": AdaptiveCP,
+        "low-rank": LowRank,
         "threshold": Threshold,
     }

@@ -1,0 +1,77 @@
+"""The nuclear norm by adaptive Chambolle-Pock, with partial SVDs warm-started from each other.
+
+The prox needs only the singular values above its level. Their subspace changes little from one
+iteration to the next, so one step of subspace iteration keeps up with it, and both converge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lipbench.core.arrays import Array
+from lipbench.core.batch import Batch
+from lipbench.core.problem import Problem
+from lipbench.core.solver import State
+from lipbench.costs import Nuclear
+from lipbench.solvers.adaptive_cp import AdaptiveCP
+
+SPARE = 8  # directions tracked beyond the rank, and a quarter as many again
+
+
+@dataclass(frozen=True)
+class LowRank(AdaptiveCP):
+    """Adaptive Chambolle-Pock with warm partial SVDs, for the nuclear norm."""
+
+    _chunk_entries = 1
+
+    def unsupported(self, problem: Problem) -> str | None:
+        return None if type(problem.cost) is Nuclear else "partial SVDs need the nuclear norm"
+
+    def begin(self, batch: Batch) -> State:
+        assert len(batch) == 1
+        s = super().begin(batch)
+        s.spectrum = _Spectrum(batch.operator.input_shape[1])
+        return s
+
+    def prox(self, batch: Batch, s: State, v: Array) -> Array:
+        return s.spectrum.shrink(batch.shaped(v)[0], s.tau.item()).reshape(1, -1)
+
+    def measure(self, batch: Batch, s: State, pull: Array) -> tuple[Array, Array]:
+        # At the optimum, the pull's largest singular values lie along the solution's.
+        image = batch.shaped(pull)[0] @ s.spectrum.right
+        polar = np.sqrt(np.linalg.eigvalsh(image.conj().T @ image)[-1])
+        return np.full((1, 1), s.spectrum.total), np.full((1, 1), polar)
+
+
+class _Spectrum:
+    """The leading right singular vectors of a slowly changing matrix."""
+
+    def __init__(self, columns: int) -> None:
+        self.rng = np.random.default_rng(0)
+        self.right: Array = np.empty((columns, 0))
+        self.total = 0.0
+
+    def shrink(self, matrix: Array, level: float) -> Array:
+        rank = 0
+        while True:
+            self._widen(matrix, rank)
+            left = np.linalg.qr(matrix @ self.right)[0]
+            right, values, turn = np.linalg.svd(matrix.conj().T @ left, full_matrices=False)
+            self.right, rank = right, int(np.count_nonzero(values > level))
+            if rank < len(values) or rank == min(matrix.shape):
+                break
+        self.right = right[:, : _tracked(matrix, rank)]
+        self._widen(matrix, rank)
+        shrunk = values[:rank] - level
+        self.total = float(shrunk.sum())
+        return (left @ (turn[:rank].conj().T * shrunk)) @ right[:, :rank].conj().T
+
+    def _widen(self, matrix: Array, rank: int) -> None:
+        missing = _tracked(matrix, rank) - self.right.shape[1]
+        if missing > 0:
+            fresh = matrix.conj().T @ self.rng.standard_normal((len(matrix), missing))
+            self.right = np.linalg.qr(np.hstack([self.right, fresh]))[0]
+
+
+def _tracked(matrix: Array, rank: int) -> int:
+    return min(rank + rank // 4 + SPARE, *matrix.shape)
