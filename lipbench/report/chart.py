@@ -125,7 +125,11 @@ class Chart:
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         png, webp = io.BytesIO(), io.BytesIO()
         image.save(png, "png", compress_level=3, dpi=(DPI, DPI))
-        image.save(webp, "webp", quality=70 if self.photographs else 85, method=0)
+        if self.photographs:
+            image.save(webp, "webp", quality=70, method=0)
+        else:  # lossy compression washes the colour out of thin lines
+            indexed = image.quantize(method=Image.Quantize.FASTOCTREE)
+            indexed.save(webp, "webp", lossless=True, quality=30, method=2)
         return png.getvalue(), webp.getvalue()
 
 

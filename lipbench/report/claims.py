@@ -6,7 +6,7 @@ from math import inf, isnan, nan
 
 import pandas as pd
 
-from lipbench.report.entries import Claim, overridden
+from lipbench.report.entries import Claim
 from lipbench.report.ranking import RESOLUTION
 from lipbench.report.sheet import Cell, Sheet
 from lipbench.report.statistics import paired_ratio
@@ -54,7 +54,7 @@ class Finding:
 def judge(study: Study, claim: Claim) -> Finding:
     runs = study.measure(claim, claim.quantity, claim.statistic)
     if claim.against is not None:
-        rivals = study.measure(overridden(claim, claim.against), claim.quantity, claim.statistic)
+        rivals = study.measure(claim.parts()[1], claim.quantity, claim.statistic)
         changed = claim.against.model_fields_set
         shared = {"seed": "", "problem": "where", "experiment": "experiment", "label": "solver"}
         keys = [column for column, key in shared.items() if key not in changed]

@@ -25,7 +25,7 @@ def declared_chart(study: Study, figure: Figure) -> Chart | None:
     if runs.empty:
         return None
     chart = _KINDS[figure.kind](study, figure)
-    timed = any("seconds" in name for p in figure.parts() for name in [p.x or "", p.value, *p.y])
+    timed = any("seconds" in name for part in figure.parts() for name in part.quantities())
     if chart is not None:
         chart.caption = " ".join(filter(None, [chart.caption, _mixed(runs) * timed]))
     return chart

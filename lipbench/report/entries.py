@@ -1,4 +1,4 @@
-"""A suite's `[[claim]]`, `[[figure]]` and `[[table]]` entries. They are data: nothing is evaluated."""
+"""A suite's `[[claim]]`, `[[figure]]` and `[[table]]` entries: data, never code."""
 
 from collections.abc import Collection
 from fnmatch import fnmatchcase
@@ -56,6 +56,16 @@ class Claim(Selection):
             require(self.published[0] <= self.published[1], "published must be [low, high]")
         return self
 
+    def parts(self) -> list[Self]:
+        """The claim as each side of its comparison sees it."""
+        return [self] if self.against is None else [self, overridden(self, self.against)]
+
+    def parameters(self) -> list[str]:
+        return [self.by] if self.by else []
+
+    def quantities(self) -> list[str]:
+        return [self.quantity]
+
 
 class Panel(Selection):
     """One pair of axes. Keys that it leaves out are the figure's."""
@@ -90,13 +100,30 @@ class Figure(Panel):
         """The figure as each of its panels sees it."""
         return [overridden(self, panel) for panel in self.panels] or [self]
 
+    def parameters(self) -> list[str]:
+        return {"sweep": [str(self.x)], "map": [str(self.x), *self.y]}.get(self.kind, [])
+
+    def quantities(self) -> list[str]:
+        x = self.x or "iterations"
+        drawn = {"curves": [x, *self.y], "sweep": self.y, "map": [self.value], "histogram": [x]}
+        return drawn.get(self.kind, [])
+
 
 class Table(Selection):
     title: str
     caption: str = ""
-    rows: Names = ["problem"]
+    rows: Annotated[Names, Field(min_length=1)] = ["problem"]
     values: Annotated[Names, Field(min_length=1)] = ["seconds", "iterations"]
     statistic: Statistic = "mean"
+
+    def parts(self) -> list[Self]:
+        return [self]
+
+    def parameters(self) -> list[str]:
+        return self.rows
+
+    def quantities(self) -> list[str]:
+        return self.values
 
 
 class Entries(BaseModel):

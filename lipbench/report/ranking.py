@@ -77,12 +77,15 @@ class Ranking:
             return "the only solver to finish" if second else "the only solver"
         ratio, rival = self.ratio(second[0], first), self.labels[second[0]]
         if solved[first] > solved[second[0]]:
-            return f"finished {solved[first]:,} of {len(self.finished):,}; {rival}, {solved[second[0]]:,}"
+            return (
+                f"finished {counted(solved[first], 'instance')}, and {rival} {solved[second[0]]:,}"
+            )
+        ahead = f"{number(ratio.value)}{TIMES} ahead of {rival}"
         if ratio.pairs == 1:
-            return f"{number(ratio.value)}{TIMES} ahead of {rival}, on one instance: too few to be sure"
+            return f"{ahead}, on one instance: too few to be sure"
         if not self.is_clear:
             return f"no clear difference from {rival}"
-        return f"{number(ratio.value)}{TIMES} ahead of {rival} ({_interval(ratio)})"
+        return f"{ahead} ({_interval(ratio)})"
 
     def _sign(self, ratio: Ratio) -> int:
         return ratio.sign(RESOLUTION.get(self.quantity, 0.0))

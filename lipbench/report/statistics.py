@@ -54,7 +54,7 @@ def shifted_geometric_means(spent: Array, finished: Array, shift: float) -> Arra
 
 
 def performance_ratios(costs: Array) -> Array:
-    """Each cost over the least on its instance (Dolan and Moré). Failures are, and stay, infinite."""
+    """Each cost over the least on its instance (Dolan and Moré). Failures stay infinite."""
     best = costs.min(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         return np.where(np.isinf(costs), np.inf, np.where(costs == best, 1.0, costs / best))

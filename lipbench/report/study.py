@@ -120,7 +120,7 @@ def summarise(values: pd.Series, statistic: str) -> float:
 
 
 def parameter(runs: pd.DataFrame, name: str) -> pd.Series:
-    """A problem parameter of each run, as text; `problem`, `seed` and `experiment` count as such."""
+    """A problem parameter of each run, as text; or its `problem`, `seed` or `experiment`."""
     if name in INSTANCE:
         return runs[name].astype(str)
     return runs.problem_parameters.map(lambda text: literal(_parsed(text).get(name, "")))

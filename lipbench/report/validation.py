@@ -1,12 +1,28 @@
 """Check a suite's claims, figures and tables before anything runs."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
-from lipbench.core.errors import InputError, nearest
-from lipbench.report.entries import Claim, Entries, Figure, Panel, Selection, Table
+from lipbench.core.errors import InputError, nearest, require
+from lipbench.harness.suite import at
+from lipbench.report.entries import (
+    COSTS,
+    PATH_AXES,
+    Claim,
+    Entries,
+    Figure,
+    Panel,
+    Selection,
+    Table,
+    matching,
+)
+from lipbench.report.text import literal
+
+if TYPE_CHECKING:
+    from lipbench.harness.plan import Plan, PlannedRun
 
 _MODELS = {"claim": Claim, "figure": Figure, "table": Table, "against": Selection, "panels": Panel}
 _FORMS = {
@@ -15,9 +31,48 @@ _FORMS = {
 }
 
 
-def validate(suite: Mapping[str, Any]) -> None:
-    """`suite` is the whole file as parsed."""
-    parse(suite)
+def validate(plan: "Plan") -> None:
+    """Refuse an entry that is malformed, or that names what the suite will not measure."""
+    with at(plan.suite.place):
+        entries = parse(plan.suite.parsed)
+        for kind, listed in entries:
+            for number, entry in enumerate(listed, 1):
+                with at(f"{kind} {number}"):
+                    for part in entry.parts():
+                        _check(part, plan.runs)
+
+
+def _check(entry: Claim | Figure | Table, runs: Sequence["PlannedRun"]) -> None:
+    experiments = {run.experiment for run in runs}
+    for pattern in entry.experiment:
+        found = matching([pattern], experiments)
+        require(found, f"there is no experiment {pattern!r}; {nearest(pattern, experiments)}")
+    chosen = set(matching(entry.experiment, experiments)) or experiments
+    runs = [run for run in runs if run.experiment in chosen]
+    _require_known("solver", entry.solver, {n for r in runs for n in (r.label, r.task.solver.name)})
+
+    values: dict[str, set[str]] = defaultdict(set)
+    for run in runs:
+        place = {"experiment": run.experiment, "problem": run.problem, "seed": run.seed}
+        for name, value in (run.task.case.problem.parameters | place).items():
+            values[name].add(literal(value))
+    _require_known("problem parameter", [*entry.where, *entry.parameters()], values)
+    for name, wanted in entry.where.items():
+        _require_known(f"value of {name}", map(literal, wanted), values[name])
+    if isinstance(entry, Claim) and isinstance(entry.published, dict):
+        _require_known(f"value of {entry.by}", entry.published, values[str(entry.by)])
+
+    metrics = {"error", *(metric.column for run in runs for metric in run.task.metrics)}
+    traced = {*metrics, *COSTS, *PATH_AXES, *(f"point-{cost}" for cost in COSTS)}
+    from_traces = entry.at or (isinstance(entry, Figure) and entry.kind == "curves")
+    final = {*metrics, *COSTS, "success", "reference_cost", "reference_gap"}
+    _require_known("quantity", entry.at, traced)
+    _require_known("quantity", entry.quantities(), traced if from_traces else final)
+
+
+def _require_known(what: str, names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        require(name in known, f"unknown {what} {name!r}; {nearest(name, known)}")
 
 
 def parse(suite: Mapping[str, Any]) -> Entries:
