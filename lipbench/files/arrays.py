@@ -50,7 +50,7 @@ def read_array(
         array = _read_binary(path, variable)
         if array is None:
             text = _text(path)
-            if re.match(r"\s*%%?MatrixMarket", text, re.IGNORECASE):
+            if re.match(r"\s*.{0,9}%MatrixMarket", text, re.IGNORECASE):
                 from lipbench.files.market import read_market
 
                 _require_no_variable(path, variable)

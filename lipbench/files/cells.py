@@ -9,7 +9,10 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys
 )
 _NARROW_GROUP = re.compile(r"(?<![\d.,])\d{1,3}(?:[\xa0\u202f\u2009]\d{3})+(?!\d)")
 _MISSING = re.compile(r"|-+|\?|\.|n/?a|null|none|missing|#[\w/]+[!?]?", re.IGNORECASE)
-_QUANTITY = re.compile(r"[-+(]?[$€£]?\s*[-+]?[\d.,]+(?:e[-+]?\d+)?\s*[^\d\s]{0,4}", re.IGNORECASE)
+# A number with a unit, a currency or an accountant's sign, but not a date such as 31.12.2024.
+_QUANTITY = re.compile(
+    r"[-+(]?[$€£]?\s*[-+]?(?!\d+\.\d+\.\d+$)[\d.,]+(?:e[-+]?\d+)?\s*[^\d\s]{0,4}", re.IGNORECASE
+)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{groups} '\u2019]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, groups in (".,", ",.")
@@ -53,7 +56,15 @@ def is_word(cell: str) -> bool:
     """Whether the cell is a name, and neither a value nor the trace of a lost one."""
     if cell == "#":
         return True
-    return not (is_number(cell) or _MISSING.fullmatch(cell) or _QUANTITY.fullmatch(cell))
+    if is_number(cell) or _MISSING.fullmatch(cell) or _QUANTITY.fullmatch(cell):
+        return False
+    return not is_unsplit(cell)
+
+
+def is_unsplit(cell: str) -> bool:
+    """Whether the cell is numbers with a separator left among them."""
+    parts = re.split(r"[\s,;|]+", cell)
+    return len(parts) > 1 and all(is_number(part) for part in parts if part)
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

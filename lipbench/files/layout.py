@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from lipbench.core.errors import require
 from lipbench.files.cells import is_number, is_whole, is_word
-from lipbench.files.lines import Line, Source, sample, split
+from lipbench.files.lines import SPACES, Line, Source, sample, split
 
 _INDEX_NAME = re.compile(
     r"|#|unnamed: 0|index|idx|id|row|rows?[ _]?(id|names?|number)|n[or]\.?", re.IGNORECASE
@@ -17,7 +17,7 @@ _TELLING = 4
 
 
 class Layout:
-    """The `body` lines hold numbers in columns `first` to `width`, named by `header` if any."""
+    """The `body` lines hold numbers in `columns`, named by `header` if there is one."""
 
     def __init__(self, lines: list[Line], separator: str, source: Source, rows: int | None) -> None:
         self.separator, self.source = separator, source
@@ -33,10 +33,11 @@ class Layout:
             next(i for i, cell in enumerate(row) if is_number(cell)) for row in examples
         )
         self.first = min(starts, key=lambda start: (-starts[start], start))
-        self._drop_preamble()
+        self._drop_preamble(rows)
         self._drop_footer()
         self._drop_numbered_header(rows)
-        self._drop_index()
+        self._require_no_hole(lines, rows)
+        self.columns = self._without_index(self._without_labels())
 
     def cells(self, line: Line) -> list[str]:
         """The line's cells, up to the last that is not empty."""
@@ -50,6 +51,8 @@ class Layout:
 
     def _is_prose(self, line: Line) -> bool:
         cells = self.cells(line)
+        if set(cells) <= {"", "-"}:  # units, where there are none
+            return True
         full = len(cells) == self.width
         judged = cells[self.first :] if full else cells
         words, numbers = sum(map(is_word, judged)), sum(map(is_number, judged))
@@ -57,13 +60,15 @@ class Layout:
             return words > numbers
         return words >= numbers or (self.first == 0 and is_word(cells[0]))
 
-    def _drop_preamble(self) -> None:
+    def _drop_preamble(self, rows: int | None) -> None:
         def may_be_prose(line: Line) -> bool:  # `Rows,20` is prose only if more prose follows
             return self._is_prose(line) or is_word(self._column(self.first, [line])[0])
 
         top = list(takewhile(may_be_prose, self.body))
         while top and not self._is_prose(top[-1]):
             top.pop()
+        if top and rows == len(self.body) - len(top) + 1 and self._may_be_damaged(top[-1]):
+            top.pop()  # a row is missing, and reading will say what is wrong with this one
         self.body = self.body[len(top) :]
         require(self.body, f"{self.source.name} holds no row of numbers")
         named = [line for line in top if len(self.cells(line)) >= max(self.width - 1, 1)]
@@ -75,6 +80,10 @@ class Layout:
             self.header = self.cells(best)
         self.source.skipped("the title", [line for line in top if line not in named])
         self.source.skipped("the header", named)
+
+    def _may_be_damaged(self, line: Line) -> bool:
+        only_label = len(self.cells(line)) == self.first
+        return only_label or re.search(r"\d[.,]\d", line.text) is not None
 
     def _drop_footer(self) -> None:
         def is_footer(line: Line) -> bool:
@@ -122,42 +131,66 @@ class Layout:
             self._kept(f"line {line.number}", "header")
         return False
 
-    def _drop_index(self) -> None:
-        if len(self.header) == self.width - 1 and self.first == 0 and self.width > 2:
-            unnamed = _counts_from(self._column(0, self.body)) is not None
-            self.header = [""] * unnamed + self.header  # R leaves out the corner
-        for index in range(self.first):
-            column = self._column(index, self.body)
-            is_empty = not any(column) and not any(self.header[index : index + 1])
-            if not is_empty and not all(map(is_word, column)):
-                self.first = index  # damaged numbers, which reading will name
-                return
-            self.source.note(f"skipped column {index + 1}, {'empty' if is_empty else 'of labels'}")
-        chosen = self.source.choice("index", "no-index")
-        if chosen is False or self.width - self.first < 2:
-            return
-        if chosen or self._starts_with_index():
-            self.first += 1
-            self.source.note(
-                f"skipped column {self.first}, an index; {self.source.name}:no-index keeps it"
-            )
+    def _require_no_hole(self, lines: list[Line], rows: int | None) -> None:
+        """In a single column, an empty cell is a blank line."""
+        span = range(max(self.body[0].number - 1, 1), self.body[-1].number)
+        holes = sorted(set(span) - {line.number for line in lines})
+        if rows and self.width == 1 and 0 < rows - len(self.body) <= len(holes):
+            message = f"an empty cell leaves {len(self.body)} values, where {rows} are needed"
+            raise self.source.error(Line(holes[-1], ""), message)
 
-    def _starts_with_index(self) -> bool:
-        column = self._column(self.first, self.body)
+    def _without_labels(self) -> list[int]:
+        """The columns, less those that hold only words and those in front that hold nothing."""
+        if len(self.header) == self.width - 1 > 1 and self._has_unnamed_index():
+            self.header = ["", *self.header]  # R leaves out the corner
+        width = self.width
+        if len(self.header) > width and self.separator != SPACES:  # a column may have no values
+            width = max(width, min(len(self.header), len(split(self.body[0].text, self.separator))))
+        top, columns = [*self.cells(self.body[0]), *[""] * width], list[int]()
+        for index in range(width):
+            unnamed = not any(self.header[index : index + 1])
+            if is_word(top[index]) and all(
+                is_word(cell) or not cell for cell in self._column(index, self.body)
+            ):
+                self.source.note(f"skipped column {index + 1}, which holds text")
+            elif index < self.first and unnamed and not any(self._column(index, self.body)):
+                self.source.note(f"skipped column {index + 1}, which is empty")
+            else:
+                columns.append(index)
+        require(columns, f"{self.source.name} holds no column of numbers")
+        return columns
+
+    def _has_unnamed_index(self) -> bool:
+        return self.first > 0 or _counts_from(self._column(0, self.body)) is not None
+
+    def _without_index(self, columns: list[int]) -> list[int]:
+        chosen = self.source.choice("index", "no-index")
+        if len(columns) < 2 or chosen is False or not (chosen or self._is_index(columns[0])):
+            return columns
+        self.source.note(
+            f"skipped column {columns[0] + 1}, an index; {self.source.name}:no-index keeps it"
+        )
+        return columns[1:]
+
+    def _is_index(self, index: int) -> bool:
+        column = self._column(index, self.body)
+        name = self.header[index : index + 1]
+        if name and _INDEX_NAME.fullmatch(name[0]) and len(set(column)) == len(column):
+            # pandas leaves the corner empty above any index, even one of times.
+            return all(is_number(cell) for cell in column) and (
+                not name[0] or all(is_whole(cell.removesuffix(".0")) for cell in column)
+            )
         if not all(map(is_whole, column)):
             return False
-        name = self.header[self.first : self.first + 1]
-        if name and _INDEX_NAME.fullmatch(name[0]) and len(set(column)) == len(column):
-            return True
         if len(column) < 2 or _counts_from(column) not in (0, 1):
             return False
-        if self._are_labels(column, self._values(self.body, self.first + 1)):
+        if self._are_labels(column, self._values(self.body, index + 1)):
             return True
         if len(column) >= _TELLING:
-            doubt = f"column {self.first + 1} counts the rows, so it is an index, or it is data"
+            doubt = f"column {index + 1} counts the rows, so it is an index, or it is data"
             raise self.source.ambiguity(self.body[0], doubt, "index", "no-index")
         if len(column) > 2:
-            self._kept(f"column {self.first + 1}", "index")
+            self._kept(f"column {index + 1}", "index")
         return False
 
     def _values(self, lines: list[Line], first: int) -> list[str]:

@@ -2,16 +2,17 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from lipbench.core.errors import InputError
-from lipbench.files.cells import is_number, plain
+from lipbench.files.cells import is_number, is_unsplit, plain
 
 SPACES, NOTHING = " ", "\n"  # as separators: any run of blanks; one column
 _COMMENT = re.compile(r'"?(%|//|#(?!N/A|[A-Z/0]+[!?]|##+\s*([,;]|$)))')  # not a spreadsheet's error
-_BLANK = re.compile(r"[\s,;|]*")
+_BLANK = re.compile(r"[\s,;|\"]*|```\w*")
 _SPLIT_DECIMAL = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 # What no pair of integers looks like: -0,5 or 1,05 or 1,5e-3, or a double's many digits.
 _SURELY_DECIMAL = re.compile(r"^-0,|,0\d|,\d+[eE]|,\d{14}")
@@ -82,26 +83,27 @@ def sample(lines: list[Line]) -> list[Line]:
 
 
 def find_separator(lines: list[Line], source: Source, matrix: bool) -> str:
-    """The separator that leaves the most numbers and the fewest other cells."""
-
-    def merit(separator: str) -> float:
-        rows = [split(line.text, separator)[:20] for line in sample(lines)]
-        if separator != NOTHING and all(len(row) < 2 for row in rows):
-            return -1
-        filled = [[cell for cell in row if cell] for row in rows]
-        # A label in front counts for nothing, or spaces in labels would pass for separators.
-        shares = [[is_number(cell) for cell in (row[1:] or row)] for row in filled]
-        return sum(sum(share) / len(share) for share in shares if share)
-
-    merits = {each: merit(each) for each in ("\t", ";", "|", ",", SPACES, NOTHING)}
-    # The order decides, unless a separator explains far less: one bad cell must not change it.
-    best = max(merits.values())
-    separator = next(each for each, value in merits.items() if value >= 0.75 * best)
-    if separator == "," and _is_one_column(lines, source, matrix):
+    """The separator that suits the most lines."""
+    commas = [] if "decimal-comma" in source.options else [","]
+    candidates = ["\t", ";", "|", *commas, SPACES, NOTHING, ","]
+    votes = Counter(
+        next((each for each in candidates if _suits(each, line.text)), None)
+        for line in sample(lines)
+    )
+    separator = max(candidates, key=lambda each: votes[each])
+    if separator in (",", NOTHING) and _is_one_column(lines, source, matrix):
         return NOTHING
-    if separator == "," and "decimal-comma" in source.options and merits[SPACES] >= merits[","]:
-        return SPACES
     return separator
+
+
+def _suits(separator: str, text: str) -> bool:
+    cells = split(text, separator)[:20]
+    if (len(cells) < 2 and separator != NOTHING) or not any(map(is_number, cells)):
+        return False
+    # Between commas, `5 200` is the end of one number and the start of the next.
+    return not any(
+        is_unsplit(c) and (not is_number(c) or (separator == "," and " " in c)) for c in cells
+    )
 
 
 def _is_one_column(lines: list[Line], source: Source, matrix: bool) -> bool:
@@ -117,7 +119,9 @@ def _is_one_column(lines: list[Line], source: Source, matrix: bool) -> bool:
     above = [line for line in lines if line.number < numeric[0].number]
     if matrix or (above and len(split(above[-1].text, ",")) == 2):
         return False
-    if len(paired) < len(numeric):
+    is_named = above and above[-1].number == numeric[0].number - 1 and "," not in above[-1].text
+    if is_named or len(paired) < len(numeric):
+        source.note(f"read one column with decimal commas; {source.name}:decimal-point reads two")
         return True
     doubt = f"{paired[0].text.strip()!r} is one number with a decimal comma, or two numbers"
     raise source.ambiguity(paired[0], doubt, "decimal-comma", "decimal-point")

@@ -17,8 +17,9 @@ def read_market(text: str, path: Path) -> Any:
     banner, _, rest = plain(text).lstrip().partition("\n")
     # Comments are blanked, not dropped, so that the reader's messages name the right line.
     rest = re.sub(r"(?m)^[ \t]*%.*", "", rest).replace("D", "e").replace("d", "e")
+    rest = rest.replace("\xa0", " ")
     _require_numbers(rest, path)
-    data = f"%%MatrixMarket {banner.lower().split(maxsplit=1)[1]}\n{rest}\n".encode()
+    data = f"%%MatrixMarket {' '.join(banner.lower().split()[1:])}\n{rest}\n".encode()
     rows, columns, entries, form, field, symmetry = scipy.io.mminfo(BytesIO(data))
     # An entry takes two characters or more, and a symmetric file holds about half of them.
     if form == "coordinate":

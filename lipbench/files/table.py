@@ -12,7 +12,7 @@ from lipbench.core.arrays import Array
 from lipbench.core.errors import InputError, nearest, require
 from lipbench.files.cells import decimal_mark, is_number, parse
 from lipbench.files.layout import Layout
-from lipbench.files.lines import Line, Source, content, find_separator
+from lipbench.files.lines import SPACES, Line, Source, content, find_separator
 
 OPTIONS = frozenset({"header", "no-header", "index", "no-index", "decimal-comma", "decimal-point"})
 
@@ -54,20 +54,14 @@ def _columns(layout: Layout, names: list[str]) -> list[int]:
         known = nearest(name, OPTIONS.union(filter(None, layout.header)))
         require(count > 0, f"{layout.source.name} has no column {name!r}; {known}")
         require(count == 1, f"{layout.source.name} has {count} columns named {name!r}")
-    if names:
-        return [layout.header.index(name) for name in names]
-    width = layout.width
-    if len(layout.header) > width and layout.separator != " ":
-        # A name above cells that are there but empty: the column has lost its values.
-        width = min(len(layout.header), layout.body[0].text.count(layout.separator) + 1)
-    return list(range(layout.first, max(width, layout.width)))
+    return [layout.header.index(name) for name in names] or layout.columns
 
 
 def _picked(line: Line, layout: Layout, columns: list[int]) -> list[str]:
     cells = layout.cells(line)
-    most = max(layout.width, len(layout.header), max(columns) + 1)
-    too_long = len(cells) > (most if columns[-1] + 1 != layout.width else layout.width)
-    if too_long or (len(cells) < layout.width and layout.separator == " "):
+    most = max(layout.width, len(layout.header))
+    too_long = len(cells) > layout.width and (columns is layout.columns or len(cells) > most)
+    if too_long or (len(cells) < layout.width and layout.separator == SPACES):
         raise layout.source.error(line, f"{len(cells)} cells, but other rows have {layout.width}")
     cells += [""] * (most - len(cells))
     return [cells[column] for column in columns]
@@ -108,7 +102,7 @@ def _numbers(line: Line, layout: Layout, columns: list[int], mark: str) -> Array
     for column, cell, value in zip(columns, cells, values, strict=True):
         if value is None or not isfinite(value):
             fault = f"column {column + 1} {_fault(cell, mark)}"
-            if line is layout.body[0] and not layout.header:
+            if line is layout.body[0] and not layout.header and value is None and column == 0:
                 fault += f" (if this line is a header, say so with {layout.source.name}:header)"
             raise layout.source.error(line, fault)
     return np.array(values)
