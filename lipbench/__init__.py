@@ -33,6 +33,9 @@ if TYPE_CHECKING:
     from lipbench.core.solver import Iterate as Iterate
     from lipbench.core.solver import OneShotSolver as OneShotSolver
     from lipbench.core.solver import Solver as Solver
+    from lipbench.harness.results import Results as Results
+    from lipbench.harness.results import load_results as load_results
+    from lipbench.harness.runner import run_suite as run_suite
 
 __version__ = "0.1.0"
 
@@ -59,6 +62,9 @@ _HOMES = {
     "Iterate": "core.solver",
     "OneShotSolver": "core.solver",
     "Solver": "core.solver",
+    "Results": "harness.results",
+    "load_results": "harness.results",
+    "run_suite": "harness.runner",
 }
 _MODULES = ("costs", "operators", "problems", "solvers")
 __all__ = [*_HOMES, *_MODULES]

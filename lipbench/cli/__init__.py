@@ -4,9 +4,12 @@ import sys
 
 import typer
 
+from lipbench.cli.check import check
 from lipbench.cli.denoise import denoise
 from lipbench.cli.list import list_items
+from lipbench.cli.new import new
 from lipbench.cli.report import report
+from lipbench.cli.run import run
 from lipbench.cli.solve import solve
 from lipbench.core.errors import InputError
 
@@ -16,8 +19,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command("run")(run)
 app.command("report")(report)
 app.command("list")(list_items)
+app.command("new")(new)
+app.command("check")(check)
 app.command("solve")(solve)
 app.command("denoise")(denoise)
 

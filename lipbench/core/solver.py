@@ -44,6 +44,9 @@ class Solver:
 class OneShotSolver(Solver):
     """A solver that cannot yield, such as a wrapped library."""
 
+    # The harness tries ever tighter tolerances. Set this to False if `solve` ignores `tol`.
+    uses_tol: ClassVar[bool] = True
+
     _chunk_entries = 2**24
 
     def solve(self, problem: Problem, tol: float) -> Any:
@@ -63,7 +66,7 @@ class State(SimpleNamespace):
     """
 
     f: Array  # the iterate
-    dual: Array | None = None  # as in `Iterate`
+    dual: Any = None  # as in `Iterate`
     done: Any = None  # (B, 1): the solver has no more to offer on this problem
     gap: Array | None = None  # (B, 1): its own estimate, to tell when a proof is worthwhile
     idle: Any = None  # (B, 1): a generator turned out to have ended, so this was no iteration

@@ -50,7 +50,10 @@ def load(directory: str | os.PathLike[str]) -> Results:
     return Results(**frames, info=info)
 
 
-def read_info(folder: Path) -> dict[str, Any]:
+load_results = load  # its public name
+
+
+def read_info(folder: Path, *, damaged_is_fine: bool = False) -> dict[str, Any]:
     import pyarrow.parquet
 
     path = folder / "runs.parquet"
@@ -60,6 +63,8 @@ def read_info(folder: Path) -> dict[str, Any]:
             info = json.loads(pyarrow.parquet.read_schema(file).metadata[INFO_KEY])
         version = info["format"]
     except (OSError, pyarrow.ArrowException, KeyError, TypeError, ValueError) as error:
+        if damaged_is_fine:
+            return {}
         raise InputError(f"{path} is damaged, or was not written by lipbench") from error
     require_known_format(version, folder)
     return info

@@ -1,0 +1,63 @@
+"""`lipbench run`: measure a suite, store the results and write the report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def run(
+    suite: Annotated[str, typer.Argument(help="A suite file, or a bundled name such as paper.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the results.", show_default="results/SUITE")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", help="Runs at once.", show_default="one a core")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    experiment: Annotated[
+        list[str] | None, typer.Option(help="Run only this experiment. May be repeated.")
+    ] = None,
+    solver: Annotated[
+        list[str] | None, typer.Option(help="Run only this solver or label. May be repeated.")
+    ] = None,
+    plugin: Annotated[
+        list[Path] | None, typer.Option(help="A plugin file or folder. May be repeated.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Measure stored runs again.")] = False,
+    report: Annotated[bool, typer.Option(help="Write report.html at the end.")] = True,
+) -> None:
+    """Run a suite. Finished runs are reused, so the same command goes on after an interruption."""
+    from lipbench import report as reporting
+    from lipbench.cli import run_output
+    from lipbench.harness.plan import make_plan, require_room
+    from lipbench.harness.runner import execute, require_options
+    from lipbench.harness.suite import read_suite
+
+    require_options(jobs, scheduler)
+    read = read_suite(suite, plugin or ())
+    plan = make_plan(read)
+    reporting.validate(plan)
+    chosen = plan.select(experiment or (), solver or ())
+    if dry_run:
+        require_room(chosen, here=scheduler is None)
+        run_output.print_plan(chosen, plan.notices)
+        return
+
+    folder = (out or Path("results", Path(read.place).stem)).expanduser()
+    try:
+        with run_output.progress_bar() as progress:
+            summary = execute(
+                plan, chosen, folder, jobs=jobs, scheduler=scheduler, fresh=fresh, progress=progress
+            )
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. The same command goes on from the finished runs.", err=True)
+        raise typer.Exit(130) from None
+    run_output.print_summary(summary)
+    run_output.say(f"Results: {folder}")
+    if report:
+        run_output.say(f"Report: {reporting.build(folder)}")
+    raise typer.Exit(1 if summary.faults else 0)

@@ -1,0 +1,142 @@
+"""What `lipbench run` prints. Users' names are never read as markup or as terminal codes."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from statistics import median
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from lipbench.harness.plan import PlannedRun
+    from lipbench.harness.runner import Progress, Summary
+
+T = TypeVar("T")
+
+MOST_LINES = 40  # of one experiment's table, and of the list of faults
+LOG_EVERY = 10.0  # seconds between lines of progress, where there is no terminal
+
+
+def say(text: str, **style: Any) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    plain = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    typer.secho(plain.encode(encoding, "backslashreplace").decode(encoding), **style)
+
+
+@contextmanager
+def progress_bar() -> Iterator["Progress"]:
+    if not sys.stderr.isatty():
+        yield _progress_lines()
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = "Measuring", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=2
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _progress_lines() -> "Progress":
+    last = perf_counter()
+
+    def show(done: int, total: int) -> None:
+        nonlocal last
+        if perf_counter() - last > LOG_EVERY:
+            last = perf_counter()
+            typer.echo(f"{done:,} of {total:,} runs measured", err=True)
+
+    return show
+
+
+def print_plan(runs: Sequence["PlannedRun"], notices: Iterable[str]) -> None:
+    for name, same in _grouped(runs, lambda run: run.experiment).items():
+        problems = dict.fromkeys(run.problem for run in same)
+        labels = dict.fromkeys(run.label for run in same)
+        seeds, rules = len({run.seed for run in same}), same[0].task.rules
+        sizes = _some(len(problems), "problem"), _some(len(labels), "solver"), _some(seeds, "seed")
+        say(f"{name}: {' x '.join(sizes)} = {_some(len(same), 'run')}", bold=True)
+        say(
+            f"  {rules.criterion} {rules.target:g}, within {rules.timeout:g} s and "
+            f"{rules.max_iterations:,} iterations"
+        )
+        _print_some([f"  problem  {problem}" for problem in problems])
+        _print_some([f"  solver   {label}" for label in labels])
+    _print_notices(notices)
+    say(f"{_some(len(runs), 'run')} planned; none was run.")
+
+
+def print_summary(summary: "Summary") -> None:
+    for name, rows in _grouped(summary.rows, lambda row: row["experiment"]).items():
+        say(name, bold=True)
+        table = [("solver", "solved", "seconds", "iterations", "products", "not solved")]
+        table += map(_line, _grouped(rows, lambda row: row["label"]).values())
+        widths = [max(len(line[column]) for line in table) for column in range(5)]
+        _print_some([_aligned(line, widths) for line in table])
+        for note in dict.fromkeys(row["note"] for row in rows if row.get("note")):
+            say(f"  note: {note}")
+        say("")
+    faults = _grouped(summary.faults, lambda row: (row["label"], row["status"], row["message"]))
+    _print_some([_fault(same) for same in faults.values()], fg="red")
+    _print_notices(summary.notices)
+    reused = len(summary.rows) - summary.measured
+    say(
+        f"{_some(len(summary.rows), 'run')}: {summary.measured:,} measured, {reused:,} reused. "
+        "Figures are medians over the solved runs."
+    )
+
+
+def _line(rows: Sequence[dict[str, Any]]) -> Any:
+    solved = [row for row in rows if row["status"] == "solved"]
+    seconds, iterations, products = (
+        _number(median(row[name] for row in solved)) if solved else "-"
+        for name in ("seconds", "iterations", "products")
+    )
+    if any(row["reads_matrix"] for row in solved):
+        products += " + matrix"
+    others = Counter(row["status"] for row in rows if row["status"] != "solved")
+    rest = ", ".join(f"{count} {status}" for status, count in others.items())
+    return rows[0]["label"], f"{len(solved)}/{len(rows)}", seconds, iterations, products, rest
+
+
+def _aligned(line: Sequence[str], widths: Sequence[int]) -> str:
+    numbers = (cell.rjust(width) for cell, width in zip(line[1:], widths[1:], strict=False))
+    return "  ".join(["", line[0].ljust(widths[0]), *numbers, line[-1]]).rstrip()
+
+
+def _fault(rows: Sequence[dict[str, Any]]) -> str:
+    row, more = rows[0], f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+    where = f"{row['label']} on {row['problem']}, seed {row['seed']}{more}"
+    return f"{row['status']}: {where}: {row['message']}"
+
+
+def _print_some(lines: Sequence[str], **style: Any) -> None:
+    for line in lines[:MOST_LINES]:
+        say(line, **style)
+    if len(lines) > MOST_LINES:
+        say(f"  and {len(lines) - MOST_LINES:,} more")
+
+
+def _print_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        say(f"notice: {notice}", fg="yellow")
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> dict[Any, list[T]]:
+    groups: dict[Any, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups

@@ -1,0 +1,218 @@
+"""Run a plan: reuse what is stored, measure the rest, write the tables."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from importlib.util import cache_from_source
+from pathlib import Path
+from typing import Any
+
+from lipbench.core.errors import require
+from lipbench.harness.items import shown
+from lipbench.harness.jobs import Reference, Task
+from lipbench.harness.machine import machine_name, total_memory, usable_cores
+from lipbench.harness.plan import Plan, PlannedRun, make_plan, require_room
+from lipbench.harness.pool import LocalPool, Pool
+from lipbench.harness.results import Results, load
+from lipbench.harness.schedule import dispatch
+from lipbench.harness.schema import FAULTS, FORMAT_VERSION
+from lipbench.harness.sources import Contents
+from lipbench.harness.store import Store, open_store
+from lipbench.harness.suite import Source, read_suite
+from lipbench.harness.tables import Finished, require_replaceable, run_row, write_tables
+
+WORKER_MEMORY = 400 * 10**6  # before any instance
+
+Progress = Callable[[int, int], None]  # hears how many runs are measured, and of how many
+
+
+@dataclass(frozen=True)
+class Summary:
+    rows: list[dict[str, Any]]  # of the chosen runs, as in runs.parquet
+    measured: int  # the others were reused
+    notices: list[str]
+
+    @property
+    def faults(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows if row["status"] in FAULTS]
+
+
+@dataclass(frozen=True)
+class _Optima:
+    """The stored references. One that may come from a file edited meanwhile is not kept."""
+
+    store: Store
+    contents: Contents
+
+    def find(self, task: Task) -> Reference | None:
+        return self.store.reference(task.case.key)
+
+    def keep(self, task: Task, reference: Reference) -> None:
+        if not self.contents.changed(task.files):
+            self.store.save_reference(task.case.key, reference)
+
+
+def run_suite(
+    suite: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    experiments: Collection[str] = (),
+    solvers: Collection[str] = (),
+    plugins: Sequence[str | os.PathLike[str]] = (),
+    fresh: bool = False,
+) -> Results:
+    """Run a suite, and return its tables as DataFrames.
+
+    Args:
+        suite: A path, a bundled name, or a dict with the keys of a suite file. In a dict, classes
+            and instances may stand for names.
+        out: The folder for the results, from which a later call goes on. Without it, none is kept.
+        jobs: How many runs at once; by default, one a core.
+        scheduler: The address of a Dask scheduler, whose workers then do the runs.
+        experiments: Run only these.
+        solvers: Run only these, by name or label.
+        plugins: Plugin files or folders, besides the suite's own.
+        fresh: Measure again even what is stored.
+    """
+    plan = make_plan(read_suite(suite, _listed(plugins)))
+    chosen = plan.select(_listed(experiments), _listed(solvers))
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as folder:
+        path = Path(folder).expanduser()
+        summary = execute(plan, chosen, path, jobs=jobs, scheduler=scheduler, fresh=fresh)
+        results = load(path)
+    for notice in summary.notices:
+        warnings.warn(notice, stacklevel=2)
+    if faults := summary.faults:
+        first = f"{faults[0]['label']} on {faults[0]['problem']}: {faults[0]['message']}"
+        warnings.warn(f"{len(faults)} runs raised or crashed, such as {first}", stacklevel=2)
+    return results
+
+
+def execute(
+    plan: Plan,
+    chosen: Sequence[PlannedRun],
+    folder: Path,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    progress: Progress = lambda done, total: None,
+) -> Summary:
+    """The tables also get the stored runs of the plan that were not chosen this time."""
+    require_options(jobs, scheduler)
+    require_room(chosen, here=scheduler is None)
+    notices: list[str] = []
+    with open_store(folder) as store:
+        require_replaceable(store)
+        due = [run for run in chosen if fresh or not _is_stored(store, run.task)]
+        try:
+            if due:
+                with open_pool(plan, due, jobs, scheduler) as pool:
+                    _measure(plan, due, pool, store, progress, notices)
+        except KeyboardInterrupt:
+            _publish(plan, store, notices)
+            raise
+        finished, notices = _publish(plan, store, notices)
+    wanted = set(chosen)
+    rows = [run_row(run, saved) for run, saved in finished if run in wanted]
+    return Summary(rows, len(due), notices)
+
+
+def require_options(jobs: int | None, scheduler: str | None) -> None:
+    whole = isinstance(jobs, int) and not isinstance(jobs, bool)
+    require(jobs is None or (whole and jobs > 0), f"jobs must be 1 or more, not {jobs!r}")
+    require(jobs is None or scheduler is None, "give jobs or a scheduler, not both")
+
+
+@contextmanager
+def open_pool(
+    plan: Plan, runs: Sequence[PlannedRun], jobs: int | None = None, scheduler: str | None = None
+) -> Iterator[Pool]:
+    """Workers for these runs or for variants of them. Give it to `dispatch` as often as needed."""
+    files = frozenset().union(*(run.task.files for run in runs))
+    for file in files:  # bytecode is matched by size and whole seconds, so an edit could go unseen
+        if file.suffix == ".py":
+            with suppress(OSError):
+                os.unlink(cache_from_source(str(file)))
+    if scheduler is None:
+        pool: Pool = LocalPool(plan.maker.setup, jobs or _default_jobs(runs))
+    else:
+        from lipbench.harness.cluster import ClusterPool
+
+        pool = ClusterPool(scheduler, plan.maker, files)
+    with closing(pool):
+        yield pool
+
+
+def _default_jobs(runs: Sequence[PlannedRun]) -> int:
+    threads = max(run.task.rules.threads for run in runs)
+    memory = WORKER_MEMORY + 2 * max(run.memory for run in runs)
+    return max(1, min(usable_cores() // threads, total_memory() // memory))
+
+
+def _is_stored(store: Store, task: Task) -> bool:
+    return (saved := store.saved(task)) is not None and saved.reusable
+
+
+def _measure(
+    plan: Plan,
+    due: Sequence[PlannedRun],
+    pool: Pool,
+    store: Store,
+    progress: Progress,
+    notices: list[str],
+) -> None:
+    # Large instances go first, so that no worker is left alone with one at the end.
+    tasks: dict[str, Task] = {}
+    for run in sorted(due, key=lambda run: -run.memory):
+        if run.task.keep_arrays or run.task.key not in tasks:  # experiments may share a run
+            tasks[run.task.key] = run.task
+    progress(0, len(tasks))
+    optima = _Optima(store, plan.maker.contents)
+    for done, (task, record) in enumerate(dispatch(tasks.values(), pool, optima), 1):
+        edited = plan.maker.contents.changed(task.files)
+        for file in edited:
+            notice = f"{file.name} changed during the run, so its runs will be measured again"
+            notices += [notice] if notice not in notices else []
+        # A fault may lie with the machine or the moment, so it is tried again the next time.
+        store.save(task, record, reusable=not edited and record.row["status"] not in FAULTS)
+        progress(done, len(tasks))
+
+
+def _publish(plan: Plan, store: Store, notices: list[str]) -> tuple[Finished, list[str]]:
+    finished = [(run, saved) for run in plan.runs if (saved := store.saved(run.task))]
+    machines = {
+        machine_name(saved.machine): saved.machine for _, saved in finished if saved.machine
+    }
+    notices = [*plan.notices, *notices]
+    if len(machines) > 1:
+        notices.append(
+            f"times come from {len(machines)} unlike machines ({'; '.join(sorted(machines))}): "
+            "compare seconds only within one, or measure afresh; counts are not affected"
+        )
+    suite = plan.suite
+    info = {
+        "format": FORMAT_VERSION,
+        "name": suite.name,
+        "text": suite.text,
+        "suite": shown(suite.parsed),
+        "experiments": {each.name: shown(dict(each)) for each in suite.experiments},
+        "machines": machines,
+        "versions": plan.maker.versions,
+        "threads": sorted({each.threads for each in suite.experiments}),
+        "tuning": plan.tuned.record,
+        "notices": notices,
+        "complete": len(finished) == len(plan.runs),
+    }
+    if finished:
+        write_tables(store, finished, info)
+    return finished, notices
+
+
+def _listed(names: Iterable[Any]) -> list[Any]:
+    return [names] if isinstance(names, str | os.PathLike) else list(names)

@@ -1,0 +1,158 @@
+"""Write the parquet files from the store."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from lipbench.harness import schema
+from lipbench.harness.jobs import digest
+from lipbench.harness.machine import machine_name
+from lipbench.harness.plan import PlannedRun
+from lipbench.harness.results import read_info
+from lipbench.harness.store import PRIVATE, Saved, Store
+
+Row = dict[str, Any]
+Finished = Sequence[tuple[PlannedRun, Saved]]
+
+_GROUP_ROWS = {"runs": 20_000, "traces": 50_000, "arrays": 64}  # held in memory at once
+_BLANKS = {"string": "", "int64": 0, "float64": np.nan, "bool": False}
+
+
+def require_replaceable(store: Store) -> None:
+    """Tables that are not the ones last written here may be another program's, or newer."""
+    written = store.note("tables") or ""
+    if (store.folder / "runs.parquet").exists() and not written.endswith(_stamps(store)):
+        read_info(store.folder, damaged_is_fine=True)
+
+
+def write_tables(store: Store, finished: Finished, info: Mapping[str, Any]) -> None:
+    """All three files are written in full before any takes its place."""
+    text = json.dumps(info)
+    content = digest(
+        text, [(run.key, run.parameter_source, saved.serial) for run, saved in finished]
+    )
+    if store.note("tables") == content + _stamps(store):
+        return
+    columns = dict.fromkeys(metric.column for run, _ in finished for metric in run.task.metrics)
+    metrics = dict.fromkeys(columns, "float64")
+    tables = {
+        "arrays": (schema.ARRAYS, _array_rows(store, finished)),
+        "traces": (schema.TRACES | metrics, _trace_rows(store, finished)),
+        "runs": (schema.RUNS | metrics, (run_row(run, saved) for run, saved in finished)),
+    }
+    drafts = {name: store.folder / PRIVATE / f"{name}.draft" for name in tables}
+    try:
+        for name, (types, rows) in tables.items():
+            with drafts[name].open("wb") as file:
+                _write(file, types, rows, text, _GROUP_ROWS[name])
+                file.flush()
+                os.fsync(file.fileno())
+        (store.folder / "report.html").unlink(missing_ok=True)  # it tells of other results
+        for name, draft in drafts.items():
+            draft.replace(store.folder / f"{name}.parquet")
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+    store.save_note("tables", content + _stamps(store))
+
+
+def run_row(run: PlannedRun, saved: Saved) -> Row:
+    task = run.task
+    problem, cost = task.case.problem, task.case.cost
+    swapped = {"cost": cost.shown} if cost else {}
+    return {
+        **_place(run),
+        "problem_name": problem.name,
+        "problem_parameters": json.dumps(problem.parameters | swapped),
+        "solver_parameters": json.dumps(task.solver.parameters),
+        "parameter_source": run.parameter_source,
+        "criterion": task.rules.criterion,
+        "target": task.rules.target,
+        "threads": task.rules.threads,
+        "machine": machine_name(saved.machine),
+        **saved.row,
+    }
+
+
+def _place(run: PlannedRun) -> Row:
+    return {
+        "key": run.key,
+        "experiment": run.experiment,
+        "problem": run.problem,
+        "solver": run.task.solver.name,
+        "label": run.label,
+        "seed": run.seed,
+    }
+
+
+def _trace_rows(store: Store, finished: Finished) -> Iterator[Row]:
+    for run, _ in finished:
+        place = _place(run)
+        yield from (place | point for point in store.trace(run.task))
+
+
+def _array_rows(store: Store, finished: Finished) -> Iterator[Row]:
+    pictured: set[tuple[str, str, str]] = set()
+    for run, _ in finished:
+        for name, array in store.arrays(run.task).items() if run.task.keep_arrays else ():
+            row = _place(run) | {"name": name, "shape": array.shape, "values": array.ravel()}
+            if name in ("clean", "observed"):
+                if (run.experiment, run.problem, name) in pictured:
+                    continue
+                pictured.add((run.experiment, run.problem, name))
+                row["label"] = ""
+            yield row
+
+
+def _write(file: Any, types: Mapping[str, str], rows: Iterable[Row], info: str, size: int) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    empty = [_column(kind, []).type for kind in types.values()]
+    layout = pa.schema(list(zip(types, empty, strict=True)), {schema.INFO_KEY: info})
+    with pyarrow.parquet.ParquetWriter(
+        file,
+        layout,
+        compression="zstd",
+        use_dictionary=[name for name, kind in types.items() if kind == "string"],
+        use_byte_stream_split=["values.list.element"] if "shape" in types else False,
+    ) as writer:
+        rows = iter(rows)
+        while group := list(islice(rows, size)):
+            columns = [
+                _column(kind, [row.get(name) for row in group]) for name, kind in types.items()
+            ]
+            writer.write_table(pa.Table.from_arrays(columns, schema=layout))
+
+
+def _column(kind: str, values: Any) -> Any:
+    """Made from buffers, since `pyarrow.array` would import pandas, which takes longer than all."""
+    import pyarrow as pa
+
+    def offsets(parts: Sequence[Any]) -> Any:
+        return pa.py_buffer(np.cumsum([0, *map(len, parts)], dtype=np.int32))
+
+    if kind.startswith("list"):
+        inner = kind[5:-1]
+        flat = _column(inner, np.concatenate([np.empty(0), *values], dtype=float).astype(inner))
+        buffers = [None, offsets(values)]
+        return pa.Array.from_buffers(pa.list_(flat.type), len(values), buffers, children=[flat])
+    if isinstance(values, list):
+        values = [_BLANKS[kind] if value is None else value for value in values]
+    if kind == "string":
+        texts = [value.encode(errors="replace") for value in values]
+        buffers = [offsets(texts), pa.py_buffer(b"".join(texts))]
+    else:
+        data = np.asarray(values, dtype=kind)
+        buffers = [pa.py_buffer(np.packbits(data, bitorder="little") if kind == "bool" else data)]
+    return pa.Array.from_buffers(pa.type_for_alias(kind), len(values), [None, *buffers])
+
+
+def _stamps(store: Store) -> str:
+    paths = [store.folder / f"{name}.parquet" for name in schema.TABLES]
+    found = [path.stat() for path in paths if path.exists()]
+    return digest([(status.st_size, status.st_mtime_ns) for status in found])

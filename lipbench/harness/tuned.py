@@ -1,0 +1,86 @@
+"""Parameter ranges, and the file in which `lipbench tune` leaves the values that it found.
+
+    {"format": 1, "values": [{"experiment": "sparse", "problem": "sparse-recovery(rows=100)",
+                              "solver": "cp", "parameters": {"step": 0.3}}]}
+
+`problem` and `solver` are labels. Other keys, at either level, are kept for the report.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from lipbench.core.errors import InputError, nearest, require
+from lipbench.files.text import read_text
+
+TUNED_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float
+    high: float
+    scale: str  # log or linear
+    whole: bool  # the parameter is an integer
+
+    @classmethod
+    def read(cls, table: Mapping[str, Any], whole: bool) -> "Range":
+        for key in table:
+            known = ("tune", "scale")
+            require(key in known, f"unknown key {key!r}; {nearest(str(key), known)}")
+        ends: Any = table.get("tune")
+        require(
+            isinstance(ends, list | tuple)
+            and len(ends) == 2
+            and all(_is_number(end) for end in ends)
+            and ends[0] < ends[1],
+            f"tune must be [low, high], two numbers in rising order, not {ends!r}",
+        )
+        scale, scales = table.get("scale", "log" if ends[0] > 0 else "linear"), ("log", "linear")
+        require(scale in scales, f"unknown scale {scale!r}; {nearest(str(scale), scales)}")
+        require(scale == "linear" or ends[0] > 0, "a log scale needs a low end above zero")
+        return cls(float(ends[0]), float(ends[1]), scale, whole)
+
+    def cast(self, value: float) -> float:
+        return round(value) if self.whole else float(value)
+
+
+def tuned_path(suite_path: Path) -> Path:
+    return suite_path.with_name(f"{suite_path.stem}.tuned.json")
+
+
+class Tuned:
+    def __init__(self, path: Path | None) -> None:
+        """The values in that file, or none if there is no such file."""
+        self.record: dict[str, Any] | None = None
+        self._values: dict[tuple[str, str, str], dict[str, Any]] = {}
+        if path is None or not path.exists():
+            return
+        text = read_text(path)
+        try:
+            self.record = record = json.loads(text)
+            newer = record["format"] > TUNED_FORMAT
+            for entry in () if newer else record["values"]:
+                place = entry["experiment"], entry["problem"], entry["solver"]
+                self._values[place] = dict(entry["parameters"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{path.name} is damaged; delete it and run lipbench tune") from error
+        require(not newer, f"{path.name} is in a newer format; upgrade lipbench")
+
+    def values(
+        self, experiment: str, problem: str, solver: str, ranges: Mapping[str, Range]
+    ) -> dict[str, float] | None:
+        """None unless values were found for just these parameters, and lie within their ranges."""
+        found = self._values.get((experiment, problem, solver), {})
+        fits = found.keys() == ranges.keys() and all(
+            _is_number(value) and ranges[name].low <= value <= ranges[name].high
+            for name, value in found.items()
+        )
+        return {name: ranges[name].cast(found[name]) for name in ranges} if fits else None
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and isfinite(value)

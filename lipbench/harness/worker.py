@@ -1,0 +1,118 @@
+"""The worker process: jobs come pickled on standard input, and answers go on standard output."""
+
+import faulthandler
+import mmap
+import os
+import pickle
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from lipbench.harness.bench import Bench
+from lipbench.harness.clock import PULSE_BYTES, Clock, exclude_loading
+from lipbench.harness.jobs import Job, Record, Reference
+from lipbench.harness.trial import failure
+from lipbench.harness.workshop import Workshop
+
+
+def main(folder: str) -> None:
+    scratch = Path(folder)
+    jobs, answers = _take_streams()
+    faulthandler.enable()
+    with suppress(OSError):  # if the machine runs out of memory, this is the process to kill
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    with (scratch / "pulse").open("r+b") as file:
+        clock = Clock(mmap.mmap(file.fileno(), PULSE_BYTES))
+    exclude_loading(clock)
+
+    def answer(value: Any) -> None:
+        pickle.dump(value, answers, protocol=pickle.HIGHEST_PROTOCOL)
+        answers.flush()
+
+    try:
+        workshop = Workshop(pickle.load(jobs), scratch)
+    except Exception as error:
+        answer(failure(error)[1])
+        return
+    answer(None)
+    bench = Bench(workshop, clock, _Journal(scratch / "journal"))
+    room = _Room()
+    reference = None
+    while True:
+        try:
+            task, sent, finding = pickle.load(jobs)
+        except EOFError:
+            return
+        reference = None if finding else sent or reference  # it is sent only when it changes
+        room.tidy(task.rules.threads)
+        result = perform(bench, Job(task, reference))
+        if isinstance(result, Reference):
+            reference = result
+        answer((result, room.is_haunted()))
+
+
+def perform(bench: Bench, job: Job) -> Record | Reference:
+    if job.reference:
+        return bench.measure(job.task, job.reference)
+    try:
+        with np.errstate(all="ignore"):
+            return bench.reference(job.task)
+    except (Exception, SystemExit) as error:
+        return Record.failed("error", failure(error)[1])
+
+
+def _take_streams() -> tuple[BinaryIO, BinaryIO]:
+    """Keep the pipes for ourselves: whatever a solver prints goes to standard error."""
+    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    return jobs, answers
+
+
+class _Journal:
+    """The trace so far, on disk, for the supervisor to read if this process dies."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("ab", buffering=0)
+
+    def __call__(self, row: dict[str, float] | None) -> None:
+        with suppress(OSError):  # a full disk is not the solver's fault
+            if row is None:
+                self._file.truncate(0)
+            else:
+                self._file.write(pickle.dumps(row))
+
+
+class _Room:
+    """The state of the process that one solver might leave changed for the next."""
+
+    def __init__(self) -> None:
+        self._folder, self._threads = os.getcwd(), threading.active_count()
+        self._streams = sys.stdout, sys.stderr
+        self._modules = 0
+        self._pools: ThreadpoolController | None = None
+
+    def tidy(self, threads: int) -> None:
+        with suppress(OSError):
+            os.chdir(self._folder)
+        sys.stdout, sys.stderr = self._streams
+        if self._modules != len(sys.modules):  # a new library may have brought a thread pool
+            self._modules, self._pools = len(sys.modules), ThreadpoolController()
+        for pool in self._pools.lib_controllers if self._pools else ():
+            if pool.num_threads != threads:
+                pool.set_num_threads(threads)
+
+    def is_haunted(self) -> bool:
+        """Whether a thread or a process was left running, to take time from later runs."""
+        if threading.active_count() > self._threads:
+            return True
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except (ChildProcessError, AttributeError):
+            return False
+        return True
