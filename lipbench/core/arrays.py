@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lipbench import kernels
+
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
@@ -13,6 +15,8 @@ ROUNDING = float(np.finfo(float).eps)
 
 def dot(a: Array, b: Array) -> Array:
     """The real inner product of each pair of rows."""
+    if len(a) > 32 and a.shape == b.shape and a.dtype == b.dtype == float:
+        return kernels.rows.dot(np.ascontiguousarray(a), np.ascontiguousarray(b))
     return np.vecdot(a, b).real[:, None]
 
 
@@ -23,6 +27,8 @@ def norm(a: Array) -> Array:
 def divide(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
     """top / bottom where bottom is positive, and `otherwise` elsewhere."""
     positive = bottom > 0
+    if np.count_nonzero(positive) == positive.size:
+        return top / bottom
     return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
 
 

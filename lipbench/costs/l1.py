@@ -14,10 +14,10 @@ class L1(StackedCost):
     """The sum of magnitudes, for sparse unknowns."""
 
     def value_many(self, f: Array) -> Array:
-        return np.abs(flat(f)).sum(axis=1)
+        return kernels.rows.total_size(_real_rows(f))
 
     def polar_many(self, g: Array) -> Array:
-        return np.abs(flat(g)).max(axis=1)
+        return kernels.rows.largest_size(_real_rows(g))
 
     def project_many(self, v: Array) -> Array:
         return self.prox_many(v, ball_level(v, np.ones(len(v))))
@@ -45,10 +45,9 @@ def ball_level(v: Array, radius: Array) -> Array:
     return kernels.thresholds.ball_level(_real_rows(v), _column(radius))
 
 
-# One array type for each kernel argument, so that each kernel compiles once.
 def _real_rows(v: Array) -> Array:
-    return np.require(flat(np.abs(v) if np.iscomplexobj(v) else v), float, "CW")
+    return np.ascontiguousarray(flat(np.abs(v) if v.dtype.kind == "c" else v), float)
 
 
 def _column(t: Array) -> Array:
-    return np.array(t, dtype=float)
+    return np.ascontiguousarray(t, float)

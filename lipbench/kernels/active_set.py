@@ -49,10 +49,11 @@ def solve_one(
     cholesky.solve_transposed(factor, k, z)
     rest = squared_residual - cholesky.dot(y, y, k)
     seen, floor, penalty = f[1].copy(), np.inf, np.inf
-    first = True
+    first, recent, touched = True, np.empty(len(support) + 1, np.int64), 0
 
     for _ in range(20 * len(support) + 100):
-        _update(gram, f[1], seen, g)
+        _update(gram, f[1], seen, g, recent, touched)
+        touched = 0
         best = _pulls(reach, g, sign, pull)
         if not first and pull[best] <= penalty * (1 + SLACK) and floor < penalty:
             return k, penalty, True
@@ -75,6 +76,7 @@ def solve_one(
                 leaving = _exchange(factor, support, k, f, sign, j, np.sign(g[j]), work)
                 if leaving < 0:
                     return k, penalty, False
+                recent[0], touched = support[leaving], 1
                 k, rest = _drop(factor, support, k, leaving, f, sign, y, z, rest)
                 pivot = _append(gram, factor, support, k, j, work)
                 if pivot == 0:
@@ -86,7 +88,9 @@ def solve_one(
             z[k] = (_slope(reach, sign, j) - cholesky.dot(work, z, k)) / pivot
             rest -= y[k] ** 2
             k += 1
-        first = False
+        for i in range(k):
+            recent[touched + i] = support[i]
+        first, touched = False, touched + k
 
         penalty = floor
         while k:
@@ -126,13 +130,16 @@ def _slope(reach: ndarray, sign: ndarray, j: int) -> float:
 
 
 @inlined
-def _update(gram: ndarray, moved: ndarray, seen: ndarray, g: ndarray) -> None:
-    """Bring g up to date with the changes that it has not seen."""
-    for j in range(len(g)):
-        if moved[j] != seen[j]:
-            change, seen[j] = moved[j] - seen[j], moved[j]
-            for i in range(len(g)):
-                g[i] -= change * gram[j, i]
+def _update(
+    gram: ndarray, moved: ndarray, seen: ndarray, g: ndarray, recent: ndarray, count: int
+) -> None:
+    """Bring g up to date with the changes of the recent entries, two at a time."""
+    for position in range(0, count, 2):
+        i, j = recent[position], recent[min(position + 1, count - 1)]
+        a, seen[i] = moved[i] - seen[i], moved[i]
+        b, seen[j] = moved[j] - seen[j], moved[j]
+        for column in range(len(g)):
+            g[column] -= a * gram[i, column] + b * gram[j, column]
 
 
 @inlined
@@ -146,10 +153,10 @@ def _pulls(reach: ndarray, g: ndarray, sign: ndarray, pull: ndarray) -> int:
     bits, top = pull.view(np.int64), 0
     for j in range(len(g)):
         top = max(top, bits[j])
+    best = 0
     for j in range(len(g)):
-        if bits[j] == top:
-            return j
-    return 0
+        best = max(best, j if bits[j] == top else 0)
+    return best
 
 
 @inlined

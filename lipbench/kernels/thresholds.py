@@ -7,12 +7,12 @@ passes, each over only the entries that the last one left (Michelot, 1986), so n
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import kernel
+from lipbench.kernels.jit import ROWS, VECTOR, inlined, typed_kernel
 
 
-@kernel
+@typed_kernel(ROWS, VECTOR)
 def shrink(v: ndarray, level: ndarray) -> ndarray:
-    out = np.empty_like(v)
+    out = np.empty(v.shape)
     for row in range(v.shape[0]):
         t = level[row]
         for i in range(v.shape[1]):
@@ -20,7 +20,7 @@ def shrink(v: ndarray, level: ndarray) -> ndarray:
     return out
 
 
-@kernel
+@inlined
 def _keep_above(values: ndarray, count: int, level: float) -> int:
     """Move the values above the level to the front, without a branch to mispredict."""
     kept = 0
@@ -31,7 +31,7 @@ def _keep_above(values: ndarray, count: int, level: float) -> int:
     return kept
 
 
-@kernel
+@typed_kernel(ROWS, VECTOR)
 def ball_level(v: ndarray, radius: ndarray) -> ndarray:
     """The least t >= 0 with sum(max(|v| - t, 0)) <= radius."""
     level = np.zeros(v.shape[0])
@@ -55,7 +55,7 @@ def ball_level(v: ndarray, radius: ndarray) -> ndarray:
     return level
 
 
-@kernel
+@typed_kernel(ROWS, VECTOR)
 def residual_level(v: ndarray, eps: ndarray) -> ndarray:
     """The t with sum(min(|v|, t)^2) = eps^2, or one above every |v| if there is none."""
     level = np.empty(v.shape[0])

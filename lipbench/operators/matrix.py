@@ -11,6 +11,8 @@ from lipbench.core.arrays import Array, Shape, flat, floating, read_only
 from lipbench.core.errors import require
 from lipbench.core.operator import StackedOperator
 
+SMALL, BLOCK = 2**14, 32  # entries of a matrix that multiplies a batch in blocks of so many rows
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix(StackedOperator):
@@ -73,4 +75,16 @@ def multiply(matrix: Any, rows: Array) -> Array:
         return flat(matrix @ blocks if dense else np.array([matrix @ block for block in blocks]))
     if len(rows) == 1:
         return (matrix @ rows[0])[None]
+    if isinstance(matrix, np.ndarray) and matrix.size <= SMALL and len(rows) > BLOCK:
+        return _in_blocks(rows, np.ascontiguousarray(matrix.T))
     return np.ascontiguousarray(rows @ matrix.T)
+
+
+def _in_blocks(rows: Array, right: Array) -> Array:
+    """rows @ right, in products so small that BLAS skips its packing: up to twice as fast."""
+    out = np.empty((len(rows), right.shape[1]), np.result_type(rows, right))
+    whole = len(rows) - len(rows) % BLOCK
+    blocks = rows[:whole].reshape(-1, BLOCK, rows.shape[1])
+    np.matmul(blocks, right, out=out[:whole].reshape(len(blocks), BLOCK, -1))
+    np.matmul(rows[whole:], right, out=out[whole:])
+    return out

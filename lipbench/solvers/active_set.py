@@ -24,6 +24,8 @@ MOST_UNKNOWNS = 1024
 class ActiveSet(PolytopeSolver):
     """An exact method for batches of small l1 problems."""
 
+    _chunk_entries = 2**17
+
     def unsupported(self, problem: Problem) -> str | None:
         if prod(problem.operator.input_shape) > MOST_UNKNOWNS:
             return (
@@ -38,7 +40,10 @@ class ActiveSet(PolytopeSolver):
 
     def advance(self, batch: Batch, s: State) -> None:
         gram, r = batch.once("gram", lambda: _gram(batch)), s.dual
-        f, g = np.zeros((len(batch), 2, batch.unknowns)), np.require(batch.adjoint(r), float, "CW")
+        f, g = (
+            np.zeros((len(batch), 2, batch.unknowns)),
+            np.require(batch.adjoint(r), float, ["C", "W"]),
+        )
         f[:, 0], (eps, final) = s.f, aim(batch, r)
         lowest = 1e-9 * norm(g) * reach(batch)[0].min()
         rank = min(batch.unknowns, r.shape[1])

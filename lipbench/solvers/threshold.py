@@ -5,12 +5,14 @@ level where the residual is eps. For l1 that is a soft threshold.
 """
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
 from lipbench.core.arrays import flat, norm
 from lipbench.core.batch import Batch
 from lipbench.core.linalg import require_feasible
+from lipbench.core.operator import Operator
 from lipbench.core.problem import Problem
 from lipbench.core.solver import BatchSolver, State
 
@@ -20,7 +22,7 @@ class Threshold(BatchSolver):
     """The closed form, for orthonormal operators."""
 
     def unsupported(self, problem: Problem) -> str | None:
-        if not problem.operator.orthonormal_columns:
+        if not _orthonormal(problem.operator):
             return "the closed form needs an operator with orthonormal columns"
         return None
 
@@ -34,3 +36,20 @@ class Threshold(BatchSolver):
             require_feasible(batch, unreachable)
             eps = np.sqrt(np.maximum((eps - unreachable) * (eps + unreachable), 0))
         s.f = flat(batch.cost.denoise_many(batch.shaped(a), eps[:, 0]))
+        if not eps.all():  # with no residual to serve as the dual point, take the limit of one
+            level = 1e-7 * batch.polar(a)
+            limit = batch.forward(a - batch.prox(a, level))
+            s.dual = np.where(eps > 0, batch.x - batch.forward(s.f), limit)
+
+
+def _orthonormal(operator: Operator) -> bool:
+    """As declared, or else as found: A' A v = v for a random v only if it is so for all."""
+    if operator.orthonormal_columns:
+        return True
+    if prod(operator.input_shape) > prod(operator.output_shape):
+        return False
+    v = np.random.default_rng(0).standard_normal(operator.input_shape)
+    v = v.astype(complex) if operator.is_complex else v
+    return bool(
+        np.linalg.norm(operator.adjoint(operator.apply(v)) - v) <= 1e-12 * np.linalg.norm(v)
+    )

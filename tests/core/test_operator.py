@@ -14,7 +14,7 @@ from tests.conic_models import as_matrix
 @pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, scipy.sparse.coo_array])
 @pytest.mark.parametrize("columns", [None, 1, 3])
 @pytest.mark.parametrize("is_complex", [False, True])
-@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("count", [1, 2, 70])
 def test_a_matrix_multiplies_as_numpy_does(form, columns, is_complex, count):
     rng = np.random.default_rng(0)
     A = gaussian(rng, (4, 6), is_complex)

@@ -166,3 +166,11 @@ def test_the_closed_form_with_more_rows_than_columns(cost):
 def test_bad_parameters_are_refused(make):
     with pytest.raises(lipbench.InputError, match="must"):
         make()
+
+
+@pytest.mark.parametrize("eps", [0, 0.5])
+def test_the_closed_form_recognises_an_orthonormal_matrix(eps):
+    A, x, _ = noisy(8, rows=20)
+    Q = np.linalg.qr(A)[0]
+    result = lipbench.solve(Q, x, eps, solver="threshold")
+    assert_optimal(result, Q, x, eps, optimum(Q, x, eps, L1()))

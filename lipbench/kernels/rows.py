@@ -1,0 +1,40 @@
+"""One number from each row. NumPy pays more for each short row than its arithmetic costs."""
+
+import numpy as np
+from numpy import ndarray
+
+from lipbench.kernels.jit import ROWS, typed_kernel
+
+
+@typed_kernel(ROWS, ROWS)
+def dot(a: ndarray, b: ndarray) -> ndarray:
+    out = np.empty((len(a), 1))
+    for row in range(len(a)):
+        total = 0.0
+        for i in range(a.shape[1]):
+            total += a[row, i] * b[row, i]
+        out[row, 0] = total
+    return out
+
+
+@typed_kernel(ROWS)
+def total_size(a: ndarray) -> ndarray:
+    out = np.empty(len(a))
+    for row in range(len(a)):
+        total = 0.0
+        for i in range(a.shape[1]):
+            total += abs(a[row, i])
+        out[row] = total
+    return out
+
+
+@typed_kernel(ROWS)
+def largest_size(a: ndarray) -> ndarray:
+    """Without their signs, floats sort as their bits do, NaN last; and integers vectorise."""
+    bits, out = a.view(np.int64), np.empty(len(a), np.int64)
+    for row in range(len(a)):
+        top = 0
+        for i in range(a.shape[1]):
+            top = max(top, bits[row, i] & 0x7FFF_FFFF_FFFF_FFFF)
+        out[row] = top
+    return out.view(np.float64)
