@@ -11,6 +11,7 @@ from lipbench.cli.new import new
 from lipbench.cli.report import report
 from lipbench.cli.run import run
 from lipbench.cli.solve import solve
+from lipbench.cli.tune import tune
 from lipbench.core.errors import InputError
 
 app = typer.Typer(
@@ -21,6 +22,7 @@ app = typer.Typer(
 )
 app.command("run")(run)
 app.command("report")(report)
+app.command("tune")(tune)
 app.command("list")(list_items)
 app.command("new")(new)
 app.command("check")(check)

@@ -70,16 +70,23 @@ class Experiment(_Table):
         return [int(seed) for seed in self.seeds]
 
 
+class Tuning(_Table):
+    """The budget that `lipbench tune` gives each solver on each problem."""
+
+    trials: Count = Field(16, le=10_000)
+    seeds: Count = Field(2, le=1000)
+
+
 class _File(_Table):
     name: str | None = None
     description: str = ""
     plugins: Annotated[list[Path], BeforeValidator(_as_list)] = []
     experiment: Listed = Field(min_length=1)
-    # These belong to the report and to `lipbench tune`, which check them.
+    tuning: Any = {}
+    # These belong to the report, which checks them.
     claim: Any = None
     figure: Any = None
     table: Any = None
-    tuning: Any = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,7 @@ class Suite:
     parsed: Mapping[str, Any]
     plugins: list[Path]
     experiments: list[Experiment]
+    tuning: Tuning
 
     @property
     def folder(self) -> Path:
@@ -117,6 +125,8 @@ def read_suite(source: Source, plugins: Sequence[str | os.PathLike[str]] = ()) -
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"this is not valid TOML: {error}") from error
         file = _validated(_File, parsed)
+        with at("tuning"):
+            tuning = _validated(Tuning, file.tuning)
         experiments: dict[str, Experiment] = {}
         for number, table in enumerate(file.experiment, 1):
             name = table.get("name") if isinstance(table, Mapping) else None
@@ -134,6 +144,7 @@ def read_suite(source: Source, plugins: Sequence[str | os.PathLike[str]] = ()) -
         parsed={**parsed, "experiment": file.experiment},
         plugins=list(dict.fromkeys(plugin.resolve() for plugin in paths)),
         experiments=list(experiments.values()),
+        tuning=tuning,
     )
 
 

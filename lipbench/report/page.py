@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lipbench.harness.results import load
 from lipbench.harness.schema import RUNS
-from lipbench.report import record
+from lipbench.report import record, tuning
 from lipbench.report.chart import Chart, house_style
 from lipbench.report.claims import TONES, judge, verdict_sheet
 from lipbench.report.curves import convergence_chart
@@ -68,6 +68,7 @@ def write_report(folder: Path) -> Path:
     )
     page = environment.get_template("page.html.j2").render(
         name=study.info.get("name") or "lipbench report",
+        description=study.info.get("suite", {}).get("description", ""),
         extent=_extent(study.runs),
         headline=headline([found[0] for found in ranked.values()]),
         notices=record.notices(study),
@@ -135,9 +136,10 @@ def _section(
         *(ranking.pair_sheet() for ranking in ranked),
         record.problem_sheet(name, runs, metrics),
         record.parameter_sheet(study, name, runs),
+        tuning.sheet(study, name, runs),
     ]
     paragraphs = [study.settings(name).get("description", ""), record.conditions(study, name, runs)]
-    notes = [note for note in runs.note.unique() if note]
+    notes = [note for note in runs.note.unique() if note] + tuning.notes(study, name, runs)
     return Section(
         name, anchor, paragraphs, notes, _exhibits(exports, shown), _exhibits(exports, folded)
     )
