@@ -10,23 +10,33 @@ from lipbench.core.arrays import ROUNDING, Array, Shape
 class Cost:
     """Give `value`, `polar`, and one of `project` and `prox`; the other is derived.
 
+    Or give `atom` alone: the rest is then derived from many calls to it, and so is slower.
+
     The `_many` methods do the same for a stack of unknowns along a new first axis, with one scalar
     for each. They loop unless overridden.
     """
 
     def value(self, f: Array) -> float:
-        raise self._missing("value")
+        from lipbench.core import atoms
+
+        if not self.defines("atom"):
+            raise self._missing("value")
+        return atoms.gauge(self.atom, f)
 
     def polar(self, g: Array) -> float:
         """The largest Re <g, h> over the unit ball."""
         if not self.defines("atom"):
             raise self._missing("polar")
-        return float(np.vdot(g, self.atom(g)).real)
+        return max(float(np.vdot(g, self.atom(g)).real), 0.0) if g.any() else 0.0
 
     def project(self, v: Array) -> Array:
         """The point of the unit ball that is nearest to v."""
         if not self.defines("prox"):
-            raise self._missing("project or prox")
+            from lipbench.core import atoms
+
+            if not self.defines("atom"):
+                raise self._missing("project or prox")
+            return atoms.project(self.atom, v)
         if self.value(v) <= 1:
             return v
         return self._prox_where(v, lambda f: self.value(f) - 1)
@@ -41,7 +51,13 @@ class Cost:
 
         # The prox is a projection, at the radius where the remainder's polar is t. Comparing its
         # objective with that of f = 0 bounds the radius.
-        most = min(self.value(v), float(np.vdot(v, v).real) / (2 * t) if t > 0 else np.inf)
+        energy = float(np.vdot(v, v).real)
+        most = min(self.value(v), energy / (2 * t) if t > 0 else np.inf)
+        if most == np.inf:  # the nearest point of finite cost: widen the ball until it holds that
+            most = energy / self.polar(v)
+            while self.value(onto(most)) > most / 2:
+                most *= 4
+            return onto(most)
         return onto(_root(lambda radius: self.polar(v - onto(radius)) - t, most))
 
     def atom(self, g: Array) -> Array:
