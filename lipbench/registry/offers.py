@@ -64,7 +64,7 @@ def offers(plugin: Any, origin: str) -> list[Entry]:
                 isinstance(items, Mapping),
                 f"{name} must return a dict of names and classes, not a {type(items).__name__}",
             )
-            entries += [_entry(HOOKS[name], *item, origin) for item in items.items()]
+            entries += [_entry(HOOKS[name], key, cls, origin) for key, cls in items.items()]
     return entries
 
 

@@ -40,7 +40,8 @@ def _declared(project: Path) -> list[EntryPoint]:
     if not project.is_file():
         return []
     groups = tomllib.loads(read_text(project)).get("project", {}).get("entry-points", {})
-    return [EntryPoint(*item, "lipbench") for item in groups.get("lipbench", {}).items()]
+    declared = groups.get("lipbench", {})
+    return [EntryPoint(name, target, "lipbench") for name, target in declared.items()]
 
 
 def _import_declared(project: Path, entry_point: EntryPoint) -> Any:

@@ -1,0 +1,21 @@
+"""`lipbench new`: start a plugin."""
+
+from pathlib import Path
+from shlex import quote
+from typing import Annotated
+
+import typer
+
+
+def new(
+    kind: Annotated[str, typer.Argument(help="cost, operator, problem, solver or metric.")],
+    name: Annotated[Path, typer.Argument(help="The item's name, and the folder to make.")],
+) -> None:
+    """Write a small installable plugin: working code, entry point, test and suite."""
+    from lipbench.scaffold import create
+
+    create(kind.lower().removesuffix("s"), name)
+    (code,) = name.glob("*/__init__.py")
+    typer.echo(f"Wrote {name}. Edit {code}, then:")
+    typer.echo(f"  lipbench check {quote(str(name))}")
+    typer.echo(f"  lipbench run {quote(str(name / 'suite.toml'))}")
