@@ -1,0 +1,69 @@
+"""The k-support norm of Argyriou, Foygel and Srebro (NeurIPS 2012).
+
+Its square is the least sum of |f|^2 / theta over weights 0 < theta <= 1 that add up to k (McDonald,
+Pontil and Stamos, JMLR 2016). The value and the projection both come from those weights.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+import lipbench
+
+
+@dataclass(frozen=True)
+class KSupport(lipbench.Cost):
+    """The gauge of the hull of unit vectors with k nonzeros: between l1 and l2."""
+
+    k: int = 3
+
+    def __post_init__(self) -> None:
+        if self.k < 1:
+            raise lipbench.InputError(f"k must be at least 1, not {self.k}")
+
+    def value(self, f: np.ndarray) -> float:
+        sizes = np.abs(f[f != 0])
+        return float(np.sqrt(np.sum(sizes**2 / self._weights(sizes, 0.0))))
+
+    def polar(self, g: np.ndarray) -> float:
+        return float(np.linalg.norm(np.sort(np.abs(g), axis=None)[-self.k :]))
+
+    def atom(self, g: np.ndarray) -> np.ndarray:
+        largest = np.argsort(np.abs(g), axis=None)[-self.k :]
+        atom = np.zeros_like(g)
+        atom.flat[largest] = g.flat[largest]
+        return atom / (np.linalg.norm(atom) or 1.0)
+
+    def project(self, v: np.ndarray) -> np.ndarray:
+        """The prox of the squared norm, at the level where it lands on the unit sphere."""
+        if not self.value(v) > 1:
+            return v
+        sizes = np.abs(v[v != 0])
+
+        def excess(level: float) -> float:
+            theta = self._weights(sizes, level)
+            return float(np.sqrt(np.sum(theta * (sizes / (theta + level)) ** 2))) - 1
+
+        if excess(0.0) <= 0:  # on the sphere, but for rounding
+            return v
+        level = brentq(excess, 0.0, 2 * self.polar(v), xtol=1e-16)
+        theta = self._weights(sizes, level)
+        result = np.zeros_like(v)
+        result[v != 0] = v[v != 0] * theta / (theta + level)
+        return result
+
+    def _weights(self, sizes: np.ndarray, level: float) -> np.ndarray:
+        """clip(alpha sizes - level, 0, 1), at the alpha where they add up to k."""
+        if len(sizes) <= self.k:
+            return np.ones_like(sizes)
+
+        def at(alpha: float) -> np.ndarray:
+            return np.clip(alpha * sizes - level, 0, 1)
+
+        # The sum is linear in alpha between these corners.
+        corners = np.sort(np.concatenate([level / sizes, (level + 1) / sizes]))
+        above = bisect_left(corners, self.k, key=lambda alpha: at(alpha).sum())
+        ends = corners[above - 1 : above + 1]
+        return at(np.interp(self.k, [at(alpha).sum() for alpha in ends], ends))
