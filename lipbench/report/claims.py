@@ -52,9 +52,11 @@ class Finding:
 
 
 def judge(study: Study, claim: Claim) -> Finding:
-    runs = study.measure(claim, claim.quantity, claim.statistic)
+    sides = [study.measure(part, claim.quantity, claim.statistic) for part in claim.parts()]
+    if claim.capped:
+        sides = [s.assign(bound=s.bound & (s.status != "iteration_limit")) for s in sides]
+    runs, rivals = sides[0], sides[-1]
     if claim.against is not None:
-        rivals = study.measure(claim.parts()[1], claim.quantity, claim.statistic)
         changed = claim.against.model_fields_set
         shared = {"seed": "", "problem": "where", "experiment": "experiment", "label": "solver"}
         keys = [column for column, key in shared.items() if key not in changed]

@@ -42,6 +42,7 @@ class Claim(Selection):
     ] = None
     compare: Literal["ratio", "difference"] = "ratio"
     by: str | None = None
+    capped: bool = False  # the source, too, counts a run that reached its limit at face value
     published: FiniteFloat | Pair | dict[str, FiniteFloat]
     expect: Literal["about", "at-least", "at-most"] = "about"
     tolerance: Annotated[FiniteFloat, Field(ge=0)] = 0.0

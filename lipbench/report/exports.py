@@ -11,7 +11,8 @@ from lipbench.report.chart import Chart
 from lipbench.report.sheet import Sheet
 from lipbench.report.text import slug
 
-_LINK = re.compile(r'<a href="((?:figures|tables)/[a-z0-9-]+\.[a-z]+)"')
+_RECORD = ".exports"  # what the last report wrote, so that nobody else's file is removed
+_EXPORT = re.compile(r"(figures|tables)/[a-z0-9-]+\.[a-z]+")
 _RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # by Windows
 
 
@@ -56,13 +57,13 @@ class Exports:
         return Exhibit(sheet.title, sheet.caption, files, sheet)
 
     def finish(self, page: str) -> Path:
-        """Write the page, and remove the files that only the last one linked to."""
-        path = self.folder / "report.html"
-        last = _LINK.findall(path.read_text("utf-8", "replace")) if path.is_file() else []
-        self._write(path.name, page.encode("utf-8", "replace"))
-        for stale in set(last) - self._written:
+        """Write the page, and remove the files of the last report that this one does not have."""
+        record = self.folder / _RECORD
+        last = record.read_text("utf-8", "replace").split() if record.is_file() else []
+        for stale in filter(_EXPORT.fullmatch, set(last) - self._written):
             (self.folder / stale).unlink(missing_ok=True)
-        return path
+        self._write(_RECORD, "\n".join(sorted(self._written)).encode())
+        return self.folder / self._write("report.html", page.encode("utf-8", "replace"))
 
     def _stem(self, kind: str, title: str) -> str:
         name = slug(title)

@@ -100,9 +100,10 @@ def notices(study: Study) -> list[str]:
     found = list(study.info.get("notices", []))
     if not study.info.get("complete", True):
         found.append("These results are incomplete: not every run of the suite is here.")
-    if study.runs.machine.nunique() > 1:
+    if len(machines := set(study.runs.machine) - {""}) > 1:
+        found = [notice for notice in found if "unlike machines" not in notice]
         found.append(
-            f"The runs were made on {counted(study.runs.machine.nunique(), 'unlike machine')}. "
+            f"The runs were made on {len(machines)} unlike machines. "
             "Times are compared only within one; across them, solvers are ranked by products."
         )
     return found

@@ -25,7 +25,9 @@ class Study:
     def __init__(self, results: Results) -> None:
         self.info = results.info
         runs = results.runs.reset_index(drop=True)
-        runs = runs.fillna({"message": "", "note": "", "machine": "unknown"})
+        # A worker that crashed may not have said what it ran on; it has no time to compare.
+        known = runs.machine.mask(runs.machine == "").groupby(runs.experiment).transform("first")
+        runs = runs.assign(machine=runs.machine.mask(runs.machine == "", known.fillna("")))
         own_rule = runs.experiment.map(self.stops_itself).astype(bool)
         threads = runs.threads.map(lambda count: counted(count, "thread"))
         self.runs = runs.assign(

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from lipbench.report.claims import judge
+from lipbench.report.entries import Claim
+from tests.report.stored import array, run, study, trace
+
+
+def finding(made, **keys):
+    return judge(made, Claim(**{"text": "", "quantity": "iterations", "solver": "a"} | keys))
+
+
+def duel(**rival):
+    runs = [run("a", seed, iterations=10) for seed in range(3)]
+    return study(runs + [run("b", seed, iterations=40, **rival) for seed in range(3)])
+
+
+@pytest.mark.parametrize(
+    ("keys", "verdict"),
+    [
+        ({"published": 10}, "holds"),
+        ({"published": 12, "tolerance": 0.1}, "does not hold"),
+        ({"published": 12, "tolerance": 0.2}, "holds"),
+        ({"published": 12, "absolute_tolerance": 2}, "holds"),
+        ({"published": 50, "expect": "at-most"}, "holds"),
+        ({"published": 50, "expect": "at-least"}, "does not hold"),
+        ({"published": [2, 5]}, "does not hold"),
+        ({"published": [2, 15]}, "holds"),
+        ({"published": 4, "against": "b"}, "holds"),
+        ({"published": -30, "against": "b", "compare": "difference"}, "holds"),
+        ({"published": 1, "solver": "absent"}, "undecided"),
+    ],
+)
+def test_verdicts(keys, verdict):
+    assert finding(duel(), **keys).verdict == verdict
+
+
+def test_a_smaller_lead_fails_and_is_still_called_a_lead():
+    found = finding(duel(), against="b", published=9, expect="at-least")
+    assert found.verdict == "does not hold"
+    assert found.remark.startswith("still ahead overall, at 4")
+
+
+def test_a_rival_cut_short_gives_only_a_lower_bound():
+    made, lead = duel(status="iteration_limit"), {"against": "b", "expect": "at-least"}
+    assert finding(made, **lead, published=3).verdict == "holds"
+    assert finding(made, **lead, published=9).verdict == "undecided"
+    assert finding(made, **lead, published=9, capped=True).verdict == "does not hold"
+    assert finding(made, solver="b", published=99, expect="at-most").verdict == "undecided"
+
+
+def test_a_crash_proves_nothing():
+    made = duel(status="error")
+    assert finding(made, against="b", published=1, expect="at-least").verdict == "undecided"
+
+
+def test_times_from_unlike_machines_prove_nothing():
+    made = duel(machine="two")
+    assert finding(made, against="b", published=4, quantity="seconds").verdict == "undecided"
+    assert finding(made, against="b", published=4).verdict == "holds"
+
+
+def test_cases_are_judged_one_by_one():
+    made = study([run("a", parameters={"snr": snr}, iterations=snr) for snr in (5.0, 10.0)])
+    assert finding(made, by="snr", published={"10": 10, "5": 5}).verdict == "holds"
+    assert finding(made, by="snr", published={"10": 10, "5": 9}).verdict == "holds in part"
+    assert finding(made, by="snr", published={"10": 10, "15": 15}).verdict == "undecided"
+    assert finding(made, where={"snr": 5}, published=5).verdict == "holds"
+
+
+def test_a_claim_reads_a_path_at_a_point():
+    row = run("a")
+    path = trace(row, [3, 5, 9, 20], eps=[10.0, 9, 8, 7], nmse=[-1.0, -2, -4, -3])
+    made = study([row], [path])
+    assert finding(made, at={"nmse": "min"}, published=9).verdict == "holds"
+    assert (
+        finding(made, at={"eps": 7}, quantity="point-iterations", published=11).verdict == "holds"
+    )
+    above = {"quantity": "nmse", "against": {"at": {"nmse": "min"}}, "compare": "difference"}
+    assert finding(made, **above, at={"relative-eps": 0.88}, published=2).verdict == "holds"
+
+
+def test_the_largest_of_a_set_is_not_its_mean():
+    row = run("a", margin=0.5)
+    made = study([row], arrays=[array(row, "metric:margin", [0.25, 0.75])])
+    assert finding(made, quantity="margin", statistic="max", published=0.75).verdict == "holds"
+
+
+@pytest.mark.parametrize(("power", "verdict"), [(-2.0, "holds"), (-1.0, "does not hold")])
+def test_rates(power, verdict):
+    row, k = run("a"), np.arange(1, 200)
+    made = study([row], [trace(row, k, error=k**power)])
+    keys = {"quantity": "error", "statistic": "rate", "expect": "at-most", "tolerance": 0.1}
+    assert finding(made, **keys, published=-2).verdict == verdict
