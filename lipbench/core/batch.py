@@ -1,6 +1,6 @@
 """The form in which built-in solvers and the judges see problems. One problem is a batch of one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any, TypeVar
@@ -26,6 +26,7 @@ class Batch:
     start: Array | None = None
     penalty: float | None = None
     memo: dict[str, Any] = field(default_factory=dict)
+    path: Sequence[float] = ()  # every eps of the path that this is a point of
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":

@@ -1,10 +1,11 @@
 """One way to advance any kind of solver on a batch, shared by `solve` and the harness."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from lipbench.core.arrays import Array
+from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.problem import ProblemSet
@@ -72,7 +73,9 @@ class _Once(BatchSolver):
 
     def advance(self, batch: Batch, s: State) -> None:
         if len(batch) == 1:
-            _record(self.solver.solve(batch.problem(), self.tol), 0, batch, s)
+            path = batch.once("path answers", lambda: self._path(batch)) if batch.path else None
+            answer = self.solver.solve(batch.problem(), self.tol) if path is None else next(path)
+            _record(answer, 0, batch, s)
             return
         x = batch.x.reshape(-1, *batch.operator.output_shape)
         starts = None if batch.start is None else batch.shaped(batch.start)
@@ -84,6 +87,12 @@ class _Once(BatchSolver):
             return
         for row, answer in zip(range(len(batch)), answers, strict=True):
             _record(answer, row, batch, s)
+
+    def _path(self, batch: Batch) -> Iterator[Any] | None:
+        length = norm(batch.x).item()
+        asked = [eps for eps in batch.path if eps < length]  # the others have the answer zero
+        answers = self.solver.solve_path(batch.problem(), asked, self.tol)
+        return None if answers is None else iter(answers)
 
 
 def _stepper(solver: Solver, tol: float) -> BatchSolver:

@@ -1,6 +1,6 @@
 """Solvers propose iterates. The clock, the stopping rule and the proof are not theirs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -56,6 +56,13 @@ class OneShotSolver(Solver):
     def solve_many(self, problems: ProblemSet, tol: float) -> Any:
         """The answers in order. Override this if the library has a batch mode."""
         return [self.solve(batch.problem(), tol) for _, batch in chunks(problems, 1)]
+
+    def solve_path(self, problem: Problem, eps_values: Sequence[float], tol: float) -> Any:
+        """The answer at each eps in turn, if the library has a path mode; a generator will do.
+
+        Without it, a benchmark calls `solve` at each eps, starting from the last answer.
+        """
+        return None
 
 
 class State(SimpleNamespace):

@@ -68,6 +68,7 @@ class Bench:
     def _record(self, course: Course) -> Record:
         """Climb a one-shot solver's ladder until the target is met, then repeat a short run."""
         rules, solver = course.task.rules, self.workshop.build(course.task.solver)
+        solver.unavailable()  # a wrapper imports its library here, off the clock
         one_shot = isinstance(solver, OneShotSolver) and solver.uses_tol
         for tol in TOLERANCES if one_shot and rules.stop == "target" else [rules.target]:
             trial, duration = self._trial(course, tol, recorded=True)

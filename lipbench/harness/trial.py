@@ -125,7 +125,8 @@ class Trial:
             require(not self.subject.is_set, "matched_penalty does not apply to a set of problems")
             penalty = float(self.course.reference.penalty[rows.start])
         x, start = read_only(batch.x.copy()), None if start is None else start.copy()
-        return Batch(self.counter, batch.cost, x, batch.eps.copy(), start, penalty, memo)
+        path = tuple(map(float, self.subject.instance.path))
+        return Batch(self.counter, batch.cost, x, batch.eps.copy(), start, penalty, memo, path)
 
     def _race(self, given: Batch, known: Outcomes, rows: slice) -> None:
         """Advance one batch until each row has ended, and leave the last iterates in `known.f`."""
