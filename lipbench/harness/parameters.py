@@ -195,8 +195,11 @@ def _convert(maker: Maker, annotation: Any, value: Any) -> list[Any]:
                 parts = [_convert(maker, inner, part) for part in value]
                 require_few(prod(map(len, parts)))
                 return list(product(*parts))
-        if np.ndarray in map(_class_of, members):
-            return [np.array(value)]
+        if _type_depth(annotation) == np.inf:
+            try:
+                return [np.array(value)]
+            except ValueError:
+                raise InputError("the lists must all have one length") from None
     return [_checked(annotation, value, literals)]
 
 
@@ -242,6 +245,7 @@ def _depth(value: Any) -> int:
 def _type_depth(annotation: Any) -> float:
     """How deep lists can nest in one value of this type."""
     members = [member for member in _members(annotation) if _class_of(member) in _SEQUENCES]
-    if np.ndarray in map(_class_of, members):
+    if members and all(_class_of(member) is np.ndarray for member in members):
         return np.inf
+    members = [member for member in members if _class_of(member) is not np.ndarray]
     return max((1 + max(map(_type_depth, get_args(m)), default=0) for m in members), default=0)

@@ -18,7 +18,7 @@ SMALL, BLOCK = 2**14, 32  # entries of a matrix that multiplies a batch in block
 class Matrix(StackedOperator):
     """A dense or sparse matrix, acting on a vector or on each column of a matrix."""
 
-    entries: Any
+    entries: Array | Any  # or a SciPy sparse matrix
     columns: int | None = None  # of the unknown and the measurement, if they are matrices
     shape: Shape | None = None  # of the unknown, if the matrix acts on it flattened
 
