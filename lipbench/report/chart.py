@@ -58,7 +58,7 @@ _SETTINGS = {
 def house_style() -> Iterator[None]:
     installed = {font.name for font in fontManager.ttflist}
     fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
-    settings = ["default", {**_SETTINGS, "font.family": fonts}]
+    settings: Any = ["default", {**_SETTINGS, "font.family": fonts}]
     with matplotlib.style.context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -107,7 +107,7 @@ class Chart:
     def describe(self, axes: Axes, title: str, x: str = "", y: str = "") -> None:
         letters = self._letters - (0 if self.photographs else 7)
         axes.set_title("\n".join(textwrap.wrap(fitted(title, 2 * letters - 8), letters)[:2]))
-        width, height = axes.bbox.size / DPI
+        width, height = axes.bbox.width / DPI, axes.bbox.height / DPI
         axes.set_xlabel(fitted(x, letters))
         axes.set_ylabel(fitted(y, int(height / _LETTER) + 6))
         axes.xaxis.set_label_coords(0.5, -0.24 / height)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from lipbench.report.chart import Chart, fitted, say_empty, scale
 from lipbench.report.curves import VANISHING, Plot, curve_chart
@@ -99,8 +99,9 @@ def _sweep(study: Study, figure: Figure) -> Chart:
         for label, own in runs.assign(x=x).groupby("label", sort=False):
             means = own.groupby("x").agg(value=("value", "mean"), bound=("bound", "any"))
             axes.plot(means.index, means.value, **styles[label].line())
-            hollow = styles[label].line() | {"linestyle": "none", "markerfacecolor": "white"}
-            axes.plot(means.index[means.bound], means.value[means.bound], **hollow)
+            hollow = styles[label].line()
+            hollow.update(linestyle="none", markerfacecolor="white")
+            axes.plot(means.value[means.bound], **hollow)
             cut_short |= means.bound.any()
         if names or x.nunique() <= 8:
             axes.set_xticks(ticks := np.unique(x), names or map(number, ticks))
@@ -138,7 +139,7 @@ def _map(study: Study, figure: Figure) -> Chart:
         bar = chart.figure.colorbar(
             mesh, axes.inset_axes((1.03, 0, 0.035, 1)), label=fitted(name, 36)
         )
-        bar.formatter = PercentFormatter(1) if is_share else lambda v, _: number(v)
+        bar.formatter = PercentFormatter(1) if is_share else FuncFormatter(lambda v, _: number(v))
         if figure.curve:
             curve = np.transpose(figure.curve)
             axes.plot(*curve, color="white", linewidth=3.4)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -108,11 +109,12 @@ def _exhibits(exports: Exports, items: Iterable[Chart | Sheet | None]) -> list[E
 def _declared(study: Study, entries: Entries, exports: Exports) -> tuple[list[Exhibit], list[str]]:
     """What the suite asks for, and the titles of what these results cannot give."""
     shown, absent = [], []
-    for entry in [*entries.figure, *entries.table]:
-        make = declared_chart if entry in entries.figure else declared_sheet
-        exhibits = _exhibits(exports, [make(study, entry)])  # type: ignore[arg-type]
+    figures = ((figure.title, declared_chart(study, figure)) for figure in entries.figure)
+    tables = ((table.title, declared_sheet(study, table)) for table in entries.table)
+    for title, made in chain(figures, tables):
+        exhibits = _exhibits(exports, [made])
         shown += exhibits
-        absent += [] if exhibits else [entry.title]
+        absent += [] if exhibits else [title]
     return shown, absent
 
 

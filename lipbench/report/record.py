@@ -1,6 +1,7 @@
 """What was run, on what, with which parameters, and what went wrong."""
 
 import json
+from collections import defaultdict
 from typing import Any
 
 import pandas as pd
@@ -22,31 +23,55 @@ def _assignments(values: dict[str, Any]) -> str:
     )
 
 
-def parameter_summary(runs: pd.DataFrame) -> str:
+def _tuning(study: Study, runs: pd.DataFrame) -> list[dict[str, Any]]:
+    """What `lipbench tune` recorded of the values that these runs use."""
+    tuned = runs[runs.parameter_source == "tuned"]
+    used = set(zip(tuned.experiment, tuned.problem, tuned.label, strict=True))
+    entries = (study.info.get("tuning") or {}).get("values", [])
+    return [e for e in entries if (e["experiment"], e["problem"], e["solver"]) in used]
+
+
+def _how_chosen(study: Study, runs: pd.DataFrame) -> str:
+    source = runs.parameter_source.iloc[0]
+    budgets = {(e["trials"], len(e["seeds"])) for e in _tuning(study, runs) if "trials" in e}
+    spent = (
+        f"{counted(n, 'trial')} on {counted(seeds, 'held-out seed')}"
+        for n, seeds in sorted(budgets)
+    )
+    return f"tuned in {' or '.join(spent)}" if budgets else _SOURCES.get(source, source)
+
+
+def parameter_summary(study: Study, runs: pd.DataFrame) -> str:
     """One sentence on how each solver's parameters were chosen."""
-    parts = [
-        f"{_SOURCES.get(str(source), source)} for {listed(part.label.unique(), 8)}"
-        for source, part in runs.groupby("parameter_source", sort=False)
-    ]
-    return f"Parameters: {'; '.join(parts)}."
+    labels: dict[str, list[str]] = defaultdict(list)
+    for (label, _), part in runs.groupby(["label", "parameter_source"], sort=False):
+        labels[_how_chosen(study, part)].append(label)
+    text = "; ".join(f"{how} for {listed(names, 8)}" for how, names in labels.items())
+    if warned := sum(bool(entry.get("warnings")) for entry in _tuning(study, runs)):
+        text += f". Tuning gave a warning in {counted(warned, 'case')}: see the parameters below"
+    return f"Parameters: {text}."
 
 
 def parameter_sheet(study: Study, experiment: str, runs: pd.DataFrame) -> Sheet:
     rows: list[list[Cell | str]] = []
     everywhere = runs.problem.nunique()
     choices = runs.groupby(["label", "parameter_source", "solver_parameters"], sort=False)
-    for (_, source, values), part in choices:
-        problems = part.problem.unique()
+    for (*_, values), part in choices:
+        problems, tuning = part.problem.unique(), _tuning(study, part)
+        ranges = {name: span for entry in tuning for name, span in entry.get("ranges", {}).items()}
+        warnings = dict.fromkeys(text for entry in tuning for text in entry.get("warnings", []))
+        searched = [f"{name} from {low:g} to {high:g}" for name, (low, high, _) in ranges.items()]
         rows.append(
             [
                 _solver_cell(study, part),
                 part.solver.iloc[0],
                 "all" if len(problems) == everywhere else listed(problems, 3),
                 _assignments(json.loads(values)) or "none",
-                _SOURCES.get(source, source),
+                "; ".join([_how_chosen(study, part), *searched]),
+                Cell("; ".join(warnings), tone="mixed" * bool(warnings)),
             ]
         )
-    header = ["Solver", "Registered as", "Problems", "Parameters", "How chosen"]
+    header = ["Solver", "Registered as", "Problems", "Parameters", "How chosen", "Warnings"]
     return Sheet(f"{experiment}: parameters", header, rows)
 
 
@@ -115,4 +140,4 @@ def conditions(study: Study, experiment: str, runs: pd.DataFrame) -> str:
     text = f"{', '.join(sizes)}; the target is {run.criterion} at most {run.target:g}."
     if study.stops_itself(experiment):
         text += " Each solver stops by its own rule, so their costs buy different accuracies."
-    return f"{text} {parameter_summary(runs)}"
+    return f"{text} {parameter_summary(study, runs)}"

@@ -24,7 +24,13 @@ from lipbench.report.text import literal
 if TYPE_CHECKING:
     from lipbench.harness.plan import Plan, PlannedRun
 
-_MODELS = {"claim": Claim, "figure": Figure, "table": Table, "against": Selection, "panels": Panel}
+_MODELS: dict[str, Any] = {
+    "claim": Claim,
+    "figure": Figure,
+    "table": Table,
+    "against": Selection,
+    "panels": Panel,
+}
 _FORMS = {
     "published": "give a number, a range [low, high], or a table with a number for each case",
     "at": 'give one column with a number, "min" or "max", as in { nmse = "min" }',

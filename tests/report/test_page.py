@@ -14,6 +14,7 @@ from lipbench.core.errors import InputError
 from lipbench.report.chart import house_style
 from lipbench.report.declared import declared_chart, declared_sheet
 from lipbench.report.entries import Figure, Table
+from lipbench.report.record import parameter_sheet
 from tests.report.stored import array, run, store, study, trace
 
 SCRIPT = "</td><script>document.title='taken'</script>"
@@ -144,3 +145,15 @@ def test_a_table_marks_the_best_and_what_was_cut_short():
     runs = [run("a", 0, iterations=4), run("a", 1, iterations=6), run("b", status="timeout")]
     sheet = declared_sheet(study(runs), Table(title="", rows="size", values="iterations"))
     assert sheet.markdown().splitlines()[-1] == "| 1 | **5** | ≥ 10 |"
+
+
+def test_the_report_says_how_parameters_were_chosen():
+    runs = [run("a", parameter_source="tuned", solver_parameters='{"step": 9.0}'), run("b")]
+    entry = {"experiment": "e", "problem": "size=1", "solver": "a", "trials": 16, "seeds": [7, 8]}
+    entry |= {"ranges": {"step": [1, 9, "log"]}, "warnings": ["at the edge"]}
+    made = study(runs, tuning={"values": [entry]})
+    tuned, untuned = parameter_sheet(made, "e", made.runs).markdown().splitlines()[2:]
+    assert (
+        "step = 9 | tuned in 16 trials on 2 held-out seeds; step from 1 to 9 | at the edge" in tuned
+    )
+    assert "the solver's defaults" in untuned
