@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import Array, divide, dot
+from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.errors import require, require_positive
 from lipbench.core.problem import Problem
@@ -46,6 +46,9 @@ class _Flips(ConeSolver):
             s.done |= residual_gap(batch, s, pull) <= self.delta
         s.h = s.h + s.gamma * s.d
         s.p = s.p + s.gamma * q
+        s.count = getattr(s, "count", 0) + 1
+        if s.count % 32 == 0:  # entries on their way to zero turn subnormal, and slow the products
+            s.h[np.abs(s.h) < 1e-30 * norm(s.h)] = 0
         settle(batch, s)
 
 

@@ -80,7 +80,9 @@ class _Single:
     def normal(self, batch: Batch, d: Array) -> tuple[Array, Array]:
         """A d and A' A d."""
         size = float(np.abs(d).max()) or 1.0
-        q, w = kernels.products.normal(self.matrix, (d[0] / size).astype(np.float32))
+        unit_d = (d[0] / size).astype(np.float32)
+        unit_d[np.abs(unit_d) < 1e-12] = 0  # their products would be subnormal, and slow
+        q, w = kernels.products.normal(self.matrix, unit_d)
         batch.charge(2)
         unit = np.float64(size * self.scale)
         return unit * q[None], unit * self.scale * w[None]

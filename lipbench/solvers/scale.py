@@ -25,7 +25,7 @@ def prox_level(batch: Batch) -> Array:
 
 def squared_norm(batch: Batch) -> float:
     """The largest eigenvalue of A' A. Any step suits an operator that is zero."""
-    return batch.operator.norm() ** 2 or 1.0
+    return batch.once("norm", batch.operator.norm) ** 2 or 1.0
 
 
 def first_pair(batch: Batch) -> tuple[Array, Array]:
