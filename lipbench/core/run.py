@@ -20,7 +20,9 @@ class Run:
     """
 
     def __init__(self, solver: Solver, batch: Batch, tol: float) -> None:
-        if reason := solver.unavailable() or solver.unsupported(batch.problem(int(batch.eps.argmin()))):
+        if reason := solver.unavailable() or solver.unsupported(
+            batch.problem(int(batch.eps.argmin()))
+        ):
             raise UnsupportedError(reason)
         self.batch = batch
         self.rows = np.arange(len(batch))  # of the original batch, still running
