@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from math import prod
-from threading import Event
+from threading import Event, local
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,11 @@ from lipbench.api.inputs import (
 from lipbench.api.posing import Posed, pose
 from lipbench.api.result import Result, warn_unless_optimal
 from lipbench.api.threads import run_all, thread_count
+from lipbench.api.verdict import solve_batch
 from lipbench.core.arrays import Array, flat, read_only
 from lipbench.core.batch import Batch
 from lipbench.core.cost import Cost, StackedCost
-from lipbench.core.drive import STATUSES, Limits, Solved, drive
+from lipbench.core.drive import STATUSES, Limits, Solved
 from lipbench.core.errors import require
 from lipbench.core.operator import Composition, Counted, Operator, StackedOperator
 from lipbench.core.problem import Problem, ProblemSet, in_field_of
@@ -145,13 +146,14 @@ def solve_many(
 
     solution = np.empty((count, prod(operator.input_shape)), dtype)
     scalars = np.empty((7, count))
-    shared, memo = Counted(operator), dict[str, Any]()
+    shared, this_thread = Counted(operator), local()
 
     def solve_chunk(rows: slice) -> None:
         x = read_only(np.ascontiguousarray(flat(posed.x[rows]), dtype))
         starts = None if start is None else start[rows].astype(dtype, order="C")
-        batch = Batch(Counted(shared), the_cost, x, radii[rows, None], starts, memo=memo)
-        solved = drive(the_solver, batch, limits)
+        memo = vars(this_thread)  # solvers keep workspace there, so threads cannot share one
+        batch = Batch(shared, the_cost, x, radii[rows, None], starts, memo=memo)
+        solved = solve_batch(the_solver, batch, limits, rows.start)
         solution[rows], scalars[:, rows] = solved.best.solution, _scalars(solved)
 
     size = max(1, the_solver._chunk_entries // max(solution.shape[1], posed.entries))
@@ -182,7 +184,7 @@ def _one_problem(A: Any, x: Any, cost: Any, start: Any, shape: Any) -> tuple[Pos
 
 
 def _solve_at(eps: float, solver: Solver, batch: Batch, limits: Limits, posed: Posed) -> Result:
-    solved = drive(solver, replace(batch, eps=np.full((1, 1), eps)), limits)
+    solved = solve_batch(solver, replace(batch, eps=np.full((1, 1), eps)), limits)
     status, cost, bound, gap, residual, iterations, products = _scalars(solved)[:, 0].tolist()
     return Result(
         solved.best.solution.reshape(posed.solution_shape),

@@ -9,6 +9,8 @@ from lipbench.core.batch import Batch
 
 # A residual below this share of norm(x) counts as zero: floating point cannot meet eps = 0.
 EXACT = 1e-10
+# An eps below this share of norm(x) counts as zero.
+NEGLIGIBLE = 1e-13
 
 
 @dataclass(eq=False)
@@ -26,9 +28,13 @@ class Certificate:
     @property
     def gap(self) -> Array:
         """The relative gap between the bounds; infinite without a feasible point."""
-        proven = self.feasible & np.isfinite(self.cost)
-        width = np.abs(np.where(proven, self.cost, 0) - self.lower_bound) + self.doubt
-        return np.where(proven, divide(width, np.where(proven, self.cost, 0)), np.inf)
+        return relative_gap(self.cost, self.feasible, self.lower_bound, self.doubt)
+
+
+def relative_gap(cost: Array, feasible: Array, lower_bound: Array, doubt: Array) -> Array:
+    proven = feasible & np.isfinite(cost)
+    cost = np.where(proven, cost, 0)
+    return np.where(proven, divide(np.abs(cost - lower_bound) + doubt, cost), np.inf)
 
 
 def ray_scale(x: Array, p: Array, eps: Array) -> Array:
@@ -44,22 +50,36 @@ def dual_value(batch: Batch, u: Array) -> Array:
     return dot(u, batch.x) - batch.eps * norm(u)
 
 
+def allowed_residual(eps: Array, length: Array) -> Array:
+    """The largest residual that is feasible, where `length` is norm(x)."""
+    return np.where(eps > NEGLIGIBLE * length, eps, EXACT * length)
+
+
+def inner_radius(eps: Array, length: Array | float) -> Array:
+    """What to aim at, so that a point is still feasible when its user multiplies it out."""
+    return np.maximum(eps - 4 * ROUNDING * length, 0)
+
+
 def certify(batch: Batch, f: Array, dual: Array | None = None) -> Certificate:
     """Judge f with two fresh products. Without a dual point, the residual serves as one."""
     x, eps, length = batch.x, batch.eps, norm(batch.x)
-    p = batch.forward(f)
-    # Aim just inside the ball, so that the point is still feasible when a user multiplies it out.
-    scale = ray_scale(x, p, np.maximum(eps - 32 * ROUNDING * length, 0))
+    p, allowed = batch.forward(f), allowed_residual(eps, length)
+    scale = ray_scale(x, p, inner_radius(eps, length)) * (1 + 64 * ROUNDING)
     scale = np.where(np.isfinite(scale), scale, 1.0)
-    solution, r = scale * f, x - scale * p
+    r = x - scale * p
     residual = norm(r)
-    u = r if dual is None else dual
-    polar = batch.polar(batch.adjoint(u))
+    if (missed := ((residual > allowed) & (scale != 1))[:, 0]).any():  # a ray that barely grazes
+        scale[missed], r[missed] = 1, x[missed] - p[missed]
+        residual = norm(r)
+    solution, u = scale * f, r if dual is None else dual
+    polar, size = batch.polar(batch.adjoint(u)), norm(u)
+    # The two terms can be far larger than their difference, so allow for their rounding.
+    value = dot(u, x) - (eps + ROUNDING * length) * size
     return Certificate(
         solution=solution,
         cost=batch.value(solution),
         residual=residual,
-        feasible=residual <= np.maximum(eps, EXACT * length),
-        lower_bound=np.fmax(divide(dual_value(batch, u), polar), 0),
-        doubt=np.maximum(residual - eps, 0) * divide(norm(u), polar),
+        feasible=residual <= allowed,
+        lower_bound=np.fmax(divide(value, polar), 0),
+        doubt=np.maximum(residual - eps, 0) * divide(size, polar),
     )

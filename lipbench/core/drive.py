@@ -8,16 +8,19 @@ import numpy as np
 
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
-from lipbench.core.certificate import Certificate, certify
-from lipbench.core.operator import Counted
+from lipbench.core.certificate import Certificate, certify, relative_gap
+from lipbench.core.operator import Counted, Operator
 from lipbench.core.run import Run
-from lipbench.core.solver import Solver
+from lipbench.core.solver import Solver, State
 
 STATUSES = ("optimal", "iteration_limit", "time_limit", "stalled")
 OPTIMAL, ITERATION_LIMIT, TIME_LIMIT, STALLED = range(4)
+RUNNING = -1
 
 # A solver has stalled when the last half of its iterations, and at least this many, gained little.
 PATIENCE = 2000
+# The seconds past the deadline that an iteration has to finish in, before it is cut short.
+GRACE = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,9 @@ class Limits:
     deadline: float = np.inf  # on the clock of `perf_counter`
     cancel: Event | None = None  # another thread sets this to bring the deadline forward
 
-    def expired(self) -> bool:
-        return perf_counter() >= self.deadline or (self.cancel is not None and self.cancel.is_set())
+    def expired(self, grace: float = 0.0) -> bool:
+        cancelled = self.cancel is not None and self.cancel.is_set()
+        return cancelled or perf_counter() >= self.deadline + grace
 
 
 @dataclass(eq=False)
@@ -41,97 +45,124 @@ class Solved:
     products: Array
 
 
+@np.errstate(all="ignore")  # a diverged iterate simply proves nothing
 def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
-    """The batch's operator must be `Counted`. Products include those of the certificates."""
-    counter = batch.operator
-    assert isinstance(counter, Counted)
-    count, trivial = len(batch), batch.trivial
+    """Products include those of the certificates."""
+    count, length = len(batch), norm(batch.x)
+    trivial = (length <= batch.eps)[:, 0]
+    zero = np.zeros((3, count, 1))
     solved = Solved(
-        _zero_certificate(batch),
+        Certificate(batch.zeros(), zero[0], length, length <= batch.eps, zero[1], zero[2]),
         status=np.where(trivial, OPTIMAL, STALLED),
         iterations=np.zeros(count, dtype=int),
         products=np.zeros(count),
     )
     if trivial.all():
         return solved
-    posed = np.flatnonzero(~trivial)
-    run = Run(solver, batch[posed] if trivial.any() else batch, limits.tol)
-    progress = _Progress(count)
-    iteration = next_check = 0
-    while len(run.rows):
-        rows, before = posed[run.rows], counter.products
-        s = run.advance()
-        iteration += 1
-        solved.iterations[rows] += 1 if s.idle is None else ~s.idle[:, 0]
+    posed, counter, before = np.flatnonzero(~trivial), _Watched(batch.operator, limits), 0
+    given = replace(batch[posed] if trivial.any() else batch, operator=counter)
+    run, progress = Run(solver, given, limits.tol), _Progress(count)
+    while True:
+        rows = posed[run.rows]
+        try:
+            s = counter.advance(run)
+        except _Overdue:
+            s = State(f=run.batch.zeros() if progress.latest is None else progress.latest)
+            s.idle = np.ones((len(rows), 1), dtype=bool)
+        busy = True if s.idle is None else ~s.idle[:, 0]
+        solved.iterations[rows] += busy
+        iterations = solved.iterations[rows]
 
-        status = np.full(len(rows), -1)
-        if iteration >= limits.iterations:
-            status[:] = ITERATION_LIMIT
-        elif limits.expired():
-            status[:] = TIME_LIMIT
+        status = np.full(len(rows), TIME_LIMIT if limits.expired() else RUNNING)
+        status[iterations >= limits.iterations] = ITERATION_LIMIT
         if s.done is not None:
             status[s.done[:, 0]] = STALLED
 
         # A proof costs two products, so ask for one only now and then, or on the solver's hint.
-        scheduled = iteration >= next_check and (s.gap is None or iteration >= PATIENCE // 8)
-        due = (status >= 0) | scheduled
+        due = (status != RUNNING) | (progress.scheduled(hinted=s.gap is not None) & busy)
         if s.gap is not None:
             due |= s.gap[:, 0] <= limits.tol
-        if scheduled:
-            next_check = iteration + 1 + min(iteration // 8, 50)
         if due.any():
             which = slice(None) if due.all() else np.flatnonzero(due)
-            with np.errstate(all="ignore"):  # a diverged iterate simply proves nothing
-                new = certify(
-                    run.batch[which], s.f[which], None if s.dual is None else s.dual[which]
-                )
-                best = _keep_best(solved.best, rows[which], new)
-            lost = ~np.isfinite(new.residual[:, 0]) | progress.stalled(rows[which], best, iteration)
-            verdict = np.where(lost & (status[which] < 0), STALLED, status[which])
-            status[which] = np.where(best.gap[:, 0] <= limits.tol, OPTIMAL, verdict)
+            judged = run.batch if due.all() else run.batch[which]
+            new = certify(judged, s.f[which], None if s.dual is None else s.dual[which])
+            gap, residual = _keep_best(solved.best, rows[which], new)
+            lost = ~np.isfinite(new.residual[:, 0])
+            lost |= progress.stalled(rows[which], gap, residual, iterations[which])
+            verdict = np.where(lost & (status[which] == RUNNING), STALLED, status[which])
+            status[which] = np.where(gap[:, 0] <= limits.tol, OPTIMAL, verdict)
 
         solved.products[rows] += (counter.products - before) / len(rows)
-        solved.status[rows] = status
-        if (status >= 0).all():
-            break
-        run.keep(status < 0)
-    return solved
+        solved.status[rows], before, live = status, counter.products, status == RUNNING
+        if not live.any():
+            return solved
+        run.keep(live)
+        progress.latest = s.f
+
+
+class _Overdue(BaseException):
+    """Not an `Exception`, so that it passes through a solver's own handlers."""
+
+
+class _Watched(Counted):
+    """Ends a long set-up or inner loop at its next product, once time is up."""
+
+    def __init__(self, operator: Operator, limits: Limits) -> None:
+        super().__init__(operator)
+        self._limits, self._advancing = limits, False
+
+    def advance(self, run: Run) -> State:
+        self._advancing = True
+        try:
+            return run.advance()
+        finally:
+            self._advancing = False
+
+    def apply_many(self, f: Array) -> Array:
+        if self._advancing and self._limits.expired(GRACE):
+            raise _Overdue
+        return super().apply_many(f)
 
 
 class _Progress:
-    """When each problem's gap, or its residual while it has no gap, last fell by a tenth."""
+    """When to check, and when each gap, or each residual without a gap, last fell by a tenth."""
 
     def __init__(self, count: int) -> None:
         self.marks = np.full((count, 2), np.inf)
         self.since = np.zeros(count)
+        self.rounds = self.next_check = 0
+        self.latest: Array | None = None
 
-    def stalled(self, rows: Array, best: Certificate, iteration: int) -> Array:
-        now = np.hstack([best.gap, best.residual])
+    def scheduled(self, hinted: bool) -> bool:
+        self.rounds += 1
+        if self.rounds < max(self.next_check, PATIENCE // 8 * hinted):
+            return False
+        self.next_check = self.rounds + 1 + min(self.rounds // 8, 50)
+        return True
+
+    def stalled(self, rows: Array, gap: Array, residual: Array, iterations: Array) -> Array | bool:
+        if self.rounds < PATIENCE // 8:
+            return False
+        now = np.hstack([gap, residual])
         gained = (now < 0.9 * self.marks[rows]).any(axis=1)
-        self.marks[rows[gained]], self.since[rows[gained]] = now[gained], iteration
-        return iteration - self.since[rows] > max(PATIENCE, iteration / 2)
+        self.marks[rows[gained]], self.since[rows[gained]] = now[gained], iterations[gained]
+        return iterations - self.since[rows] > np.maximum(PATIENCE, iterations / 2)
 
 
-def _zero_certificate(batch: Batch) -> Certificate:
-    zero, length = np.zeros_like(batch.eps), norm(batch.x)
-    return Certificate(batch.zeros(), zero, length, length <= batch.eps, zero.copy(), zero.copy())
-
-
-def _keep_best(best: Certificate, rows: Array, new: Certificate) -> Certificate:
+def _keep_best(best: Certificate, rows: Array, new: Certificate) -> tuple[Array, Array]:
     """Keep the best lower bound and the best point, which need not come from one iterate.
 
-    Returns the bounds of those rows, without their points.
+    Returns the gaps and residuals of those rows.
     """
     new.lower_bound = best.lower_bound[rows] = np.fmax(best.lower_bound[rows], new.lower_bound)
-    names = [field.name for field in fields(Certificate) if field.name != "solution"]
-
-    def bounds() -> Certificate:
-        return replace(best, **{name: getattr(best, name)[rows] for name in names})
-
-    old = bounds()
-    unproven = np.isinf(old.gap) & np.isinf(new.gap)
-    better = np.where(unproven, new.residual <= old.residual, new.gap <= old.gap)[:, 0]
-    which = slice(None) if better.all() else better
-    for name in ("solution", *names):
-        getattr(best, name)[rows[which]] = getattr(new, name)[which]
-    return bounds()
+    old_gap = relative_gap(best.cost[rows], best.feasible[rows], new.lower_bound, best.doubt[rows])
+    gap = new.gap
+    unproven = np.isinf(old_gap) & np.isinf(gap)
+    better = np.where(unproven, new.residual <= best.residual[rows], gap <= old_gap)
+    better = (better & np.isfinite(new.cost))[:, 0]
+    if np.count_nonzero(better) == len(best.cost):
+        vars(best).update(vars(new))
+    else:
+        for field in fields(Certificate):
+            getattr(best, field.name)[rows[better]] = getattr(new, field.name)[better]
+    return np.where(better[:, None], gap, old_gap), best.residual[rows]

@@ -5,12 +5,15 @@ from lipbench.core.solver import Solver
 from lipbench.solvers.acp import AcceleratedCP
 from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.adaptive_cp import AdaptiveCP
+from lipbench.solvers.auto import Auto
 from lipbench.solvers.cp import ChambollePock
 from lipbench.solvers.csalsa import CSalsa
 from lipbench.solvers.fista import Fista
 from lipbench.solvers.flips import Flips, FlipsAQO, FlipsLO, FlipsSQO
+from lipbench.solvers.interior_point import InteriorPoint
 from lipbench.solvers.low_rank import LowRank
 from lipbench.solvers.mixed_flips import MixedFlips
+from lipbench.solvers.newton import Newton
 from lipbench.solvers.pagd import Pagd
 from lipbench.solvers.threshold import Threshold
 from lipbench.solvers.working_set import WorkingSet
@@ -19,6 +22,7 @@ __all__ = [
     "AcceleratedCP",
     "ActiveSet",
     "AdaptiveCP",
+    "Auto",
     "CSalsa",
     "ChambollePock",
     "Fista",
@@ -26,8 +30,10 @@ __all__ = [
     "FlipsAQO",
     "FlipsLO",
     "FlipsSQO",
+    "InteriorPoint",
     "LowRank",
     "MixedFlips",
+    "Newton",
     "Pagd",
     "Threshold",
     "WorkingSet",
@@ -37,7 +43,7 @@ __all__ = [
 @hookimpl
 def lipbench_solvers() -> dict[str, type[Solver]]:
     return {
-        "auto": Flips,
+        "auto": Auto,
         "flips": Flips,
         "flips-lo": FlipsLO,
         "flips-sqo": FlipsSQO,
@@ -52,5 +58,7 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "flips-mixed": MixedFlips,
         "cp-adaptive": AdaptiveCP,
         "low-rank": LowRank,
+        "newton": Newton,
+        "interior-point": InteriorPoint,
         "threshold": Threshold,
     }

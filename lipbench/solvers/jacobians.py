@@ -1,0 +1,142 @@
+"""The derivative of a cost's prox: in closed form for the built-ins, by differences for any other.
+
+Each is symmetric, with eigenvalues in [0, 1], and acts on a stack of flat directions.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lipbench.core.arrays import Array, divide, flat, norm, phase
+from lipbench.core.batch import Batch
+from lipbench.core.linalg import Linear
+from lipbench.costs import L1, L2, Group, Linf, NonnegativeL1, Nuclear, OrderedL1, WeightedL1
+
+
+def jacobian(batch: Batch, v: Array, f: Array, t: float) -> Linear:
+    """At v, where the prox at level t is f. Both are flat, and the batch is of one problem."""
+    if closed_form := CLOSED_FORMS.get(type(batch.cost)):
+        return closed_form(batch, v, f)
+
+    def differences(d: Array) -> Array:
+        h = divide(1e-8 * np.linalg.norm(v), norm(d), 1.0)
+        return (batch.prox(v + h * d, np.full_like(h, t)) - f) / h
+
+    return differences
+
+
+def group_labels(batch: Batch) -> Array:
+    """For a weighted sum of Euclidean norms, the norm that each entry belongs to."""
+    if isinstance(batch.cost, L2):
+        return np.zeros(batch.unknowns, dtype=int)
+    if not isinstance(batch.cost, Group):
+        return np.arange(batch.unknowns)
+    rows = batch.operator.input_shape[0]
+    labels = np.arange(rows) if batch.cost.groups is None else np.asarray(batch.cost.groups)
+    return labels.repeat(batch.unknowns // len(labels))
+
+
+def _sums(labels: Array, weights: Array) -> Any:
+    """The sparse matrix that sums the entries of each label, with these weights."""
+    from scipy.sparse import csr_array
+
+    return csr_array((weights, labels, np.arange(len(labels) + 1)))
+
+
+def _entries(batch: Batch, v: Array, f: Array) -> Linear:
+    """A magnitude that stays above zero follows its own change, and scales a turn of phase."""
+    live = f != 0
+    return _on_magnitudes(v, f, lambda along: along * live)
+
+
+def _nonnegative(batch: Batch, v: Array, f: Array) -> Linear:
+    live = f.real > 0
+    return lambda d: (d.real * live).astype(d.dtype, copy=False)
+
+
+def _groups(batch: Batch, v: Array, f: Array) -> Linear:
+    labels = group_labels(batch)
+    before, after = (np.sqrt(np.bincount(labels, np.abs(a) ** 2))[labels] for a in (v, f))
+    kept, unit = divide(after, before), divide(v, before) * (after > 0)
+    sums = _sums(labels, unit.conj())
+    return lambda d: kept * d + (1 - kept) * unit * (d @ sums).real[:, labels]
+
+
+def _ties(v: Array, f: Array, tied: Array) -> Linear:
+    """Magnitudes that the prox has made equal move together; the others move freely."""
+    sizes = np.abs(f)
+    order = np.argsort(sizes)
+    apart = np.diff(sizes[order], prepend=0) > 8 * np.spacing(sizes[order])
+    labels = np.cumsum(apart | ~tied[order])[np.argsort(order)]
+    live = ~tied | (sizes > 0)
+    means = _sums(labels, live / np.bincount(labels)[labels])
+    return _on_magnitudes(v, f, lambda along: (along @ means)[:, labels])
+
+
+def _maximum(batch: Batch, v: Array, f: Array) -> Linear:
+    return _ties(v, f, tied=np.abs(f) >= np.abs(f).max() * (1 - 1e-15))
+
+
+def _ordered(batch: Batch, v: Array, f: Array) -> Linear:
+    return _ties(v, f, tied=np.ones(len(v), dtype=bool))
+
+
+def _on_magnitudes(v: Array, f: Array, change: Linear) -> Linear:
+    """For a prox that keeps phases, given the derivative of its map of magnitudes."""
+    unit = np.where(v == 0, 1, phase(v))
+    if not np.iscomplexobj(v):
+        return lambda d: unit * change(unit * d)
+    kept = divide(np.abs(f), np.abs(v))
+
+    def apply(d: Array) -> Array:
+        turned = unit.conj() * d
+        return unit * (change(turned.real) + 1j * kept * turned.imag)
+
+    return apply
+
+
+def _spectrum(batch: Batch, v: Array, f: Array) -> Linear:
+    """Divided differences of the soft threshold, in the basis of singular vectors.
+
+    Only the rows and columns of the values above the threshold move, so low rank is cheap.
+    """
+    left, before, right = np.linalg.svd(batch.shaped(v)[0], full_matrices=False)
+    right = right.conj().T
+    after = np.vecdot(left.T, (batch.shaped(f)[0] @ right).T).real
+    rank = np.count_nonzero(after > 64 * np.spacing(before[0]))
+    after[rank:] = 0
+    a, b = after[:rank, None], before[:rank, None]
+    hermitian = np.minimum(divide(a - after, b - before, 1.0), 1)
+    hermitian[:, :rank] = 1
+    skew, kept = (a + after) / (b + before), a / b
+    # The leading block is reached from both its rows and its columns, so each gives half.
+    share = np.where(np.arange(len(before)) < rank, 0.25, 0.5)
+    same, mirrored = share * (hermitian + skew), share * (hermitian - skew)
+    top_left, top_right = left[:, :rank], right[:, :rank]
+
+    def star(matrices: Array) -> Array:
+        return matrices.conj().swapaxes(-1, -2)
+
+    def apply(d: Array) -> Array:
+        d = batch.shaped(d)
+        across, down = star(top_left) @ d, star(d @ top_right)
+        rows, columns = across @ right, down @ left
+        across = kept * across + ((same - kept) * rows + mirrored * columns) @ star(right)
+        down = kept * down + ((same - kept) * columns + mirrored * rows) @ star(left)
+        return flat(top_left @ across + star(down) @ star(top_right))
+
+    return apply
+
+
+# By exact type: a subclass may have another prox.
+CLOSED_FORMS: dict[type, Callable[[Batch, Array, Array], Linear]] = {
+    L1: _entries,
+    WeightedL1: _entries,
+    NonnegativeL1: _nonnegative,
+    Group: _groups,
+    L2: _groups,
+    Linf: _maximum,
+    OrderedL1: _ordered,
+    Nuclear: _spectrum,
+}

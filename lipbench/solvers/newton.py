@@ -1,0 +1,146 @@
+"""The proximal-point method, with each of its steps taken by semismooth Newton on the dual.
+
+After Li, Sun and Toh, "A highly efficient semismooth Newton augmented Lagrangian method for solving
+Lasso problems" (2018). The proximal step from a centre, of length s, maximises over u
+
+    <u, x> - eps norm(u) - norm(f)^2 / (2 s),    where f = prox(v, s) and v = centre + s A' u.
+
+The gradient is x - A f - eps u / norm(u), so f is feasible at the maximum. It is the next centre.
+Longer proximal steps converge faster, and Newton's method does not mind their conditioning.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+from numpy.linalg import norm
+
+from lipbench.core.arrays import ROUNDING, Array
+from lipbench.core.batch import Batch
+from lipbench.solvers.feasibility import check_feasible, feasible_reduction
+from lipbench.solvers.newton_spaces import Curvature, Factorised, MatrixFree, Space
+from lipbench.solvers.one_by_one import OneByOne, Steps
+from lipbench.solvers.reduction import reducible
+
+# The fewest Newton steps without progress after which to give up.
+PATIENCE = 150
+
+
+@dataclass(frozen=True)
+class Newton(OneByOne):
+    """Proximal point with semismooth Newton steps, for any cost and any operator."""
+
+    def steps(self, batch: Batch) -> Steps:
+        space: Space
+        if reducible(batch.problem()):
+            space = Factorised(batch, feasible_reduction(batch))
+        else:
+            space = MatrixFree(batch)
+            for fit in check_feasible(batch):
+                yield fit, space.b
+        dual = _Dual(space, *_start(space))
+        damping, memory, inner, best, best_at = 1e-2, 0.0, 0, np.inf, 0
+        for step in count():
+            gradient = dual.gradient()
+            for d in space.solve(dual.curvature(damping, memory), gradient / dual.s):
+                if d is None:
+                    yield dual.f, space.dual(dual.u)
+                else:
+                    t, error = dual.ascend(d, float(gradient @ d))
+            point = space.repair(dual.f)
+            yield point, space.dual(dual.u)
+
+            if (gap := _gap(space, point, dual.u)) < best / 2:
+                best, best_at = gap, step
+            if best < 1e-14 or step - best_at > (PATIENCE + best_at if best > 1e-9 else 10):
+                return
+
+            # A short step has met kinks that the Jacobian did not foresee.
+            change, memory = (0.1, 0.1) if t > 0.7 else (1, 0.4) if t > 0.2 else (4, 0.7)
+            damping, inner = min(max(change * damping, 1e-14), 1), inner + 1
+            moved, noise = norm(dual.f - dual.centre), 4 * ROUNDING * norm(dual.v)
+            if error <= max(0.1 * moved, noise):
+                if moved > 100 * noise:
+                    growth = 10 if inner <= 2 else 3 if inner <= 8 else 1.5
+                else:  # converged, but for the digits that a long step's prox cancels
+                    growth = 0.1 if norm(dual.v) > 10 * norm(dual.f) else 1
+                dual, inner = _Dual(space, dual.f, dual.u, growth * dual.s), 0
+
+
+class _Dual:
+    """One proximal step's dual function, at the point u."""
+
+    def __init__(self, space: Space, centre: Array, u: Array, s: float) -> None:
+        self.space, self.centre, self.u, self.s = space, centre, u, s
+        self.v = centre + s * space.adjoint(u)
+        self.f = space.prox(self.v, s)
+
+    def gradient(self) -> Array:
+        space = self.space
+        return space.b - space.forward(self.f) - space.radius * _unit(self.u)
+
+    def curvature(self, damping: float, memory: float) -> Curvature:
+        """Minus the Hessian, over s."""
+        J = self.space.jacobian(self.v, self.f, self.s)
+        bend = self.space.radius / float(norm(self.u)) / self.s
+        return Curvature(J, damping, memory, bend, _unit(self.u))
+
+    def ascend(self, d: Array, rise: float) -> tuple[float, float]:
+        """Step along d, whose slope is `rise`. Returns the step, and how far off f was before."""
+        space, u, v, s = self.space, self.u, self.v, self.s
+        q, n = space.adjoint(d), _unit(u)
+
+        def slope(t: float) -> float:  # from differences, which keep digits that values would lose
+            turned, changed = _unit(u + t * d) - n, space.prox(v + t * s * q, s) - self.f
+            return rise - space.radius * (d @ turned) - q @ changed
+
+        if not rise > 0:
+            return 0.0, 0.0
+        t = _line_search(slope, rise)
+        self.u, self.v = u + t * d, v + t * s * q
+        self.f = space.prox(self.v, s)
+        return t, np.sqrt(s * rise * max(t, 1))
+
+
+def _unit(u: Array) -> Array:
+    return u / norm(u)
+
+
+def _start(space: Space) -> tuple[Array, Array, float]:
+    """A centre, a dual point, and a proximal step about as long as the solution."""
+    if space.start is not None and (s := space.polar(space.start)) > 0:
+        r = space.b - space.forward(space.start)
+        u = r if norm(r) > 1e-8 * norm(space.b) else space.b
+        if (polar := space.polar(space.adjoint(u))) > 0:
+            return space.start, u / polar, s
+    g = space.adjoint(space.b)
+    polar, p = space.polar(g), space.forward(g)
+    return np.zeros_like(g), space.b / polar, polar * (space.b @ p) / (p @ p)
+
+
+def _gap(space: Space, f: Array, u: Array) -> float:
+    """The duality gap, with any excess residual at its price. It tells when to give up."""
+    value, polar = space.value(f), space.polar(space.adjoint(u))
+    if not (value > 0 and polar > 0):
+        return np.inf
+    excess = max(norm(space.b - space.forward(f)) - space.radius, 0)
+    return float(abs(value * polar - u @ space.b + space.radius * norm(u)) + excess * norm(u)) / (
+        value * polar
+    )
+
+
+def _line_search(slope: Callable[[float], float], first: float) -> float:
+    """A step at which a falling slope, `first` at zero, is down to a tenth of that in size."""
+    low, high, rise, fall, t = 0.0, np.inf, first, 0.0, 1.0
+    for _ in range(50):
+        now = slope(t)
+        if abs(now) <= 0.1 * first:
+            return t
+        if now > 0:
+            low, rise = t, now
+        else:
+            high, fall = t, now
+        share = min(max(rise / (rise - fall), 0.1), 0.9)
+        t = 4 * t if high == np.inf else low + (high - low) * share
+    return low

@@ -1,0 +1,168 @@
+"""Where Newton's method works: in a factorised range when that is small, else matrix-free.
+
+Each space poses the constraint as norm(b - M f) <= radius on real vectors.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from lipbench.core.arrays import Array, norm
+from lipbench.core.batch import Batch
+from lipbench.core.certificate import inner_radius, ray_scale
+from lipbench.core.linalg import Linear
+from lipbench.solvers.feasibility import BURST, one_sided
+from lipbench.solvers.jacobians import jacobian
+from lipbench.solvers.one_by_one import native, real
+from lipbench.solvers.reduction import Reduced
+
+# Conjugate gradients stop when their residual has shrunk by this factor, or after so many steps.
+SHRINK, MOST_STEPS = 0.03, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The Newton system's matrix, M (J + damping) M' + bend (I - n n')."""
+
+    J: Linear
+    damping: float
+    memory: float  # the share of J that earlier Jacobians make up, where that is affordable
+    bend: float
+    n: Array
+
+
+class Space:
+    b: Array
+    radius: float
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.start = None if batch.start is None else real(batch.start[0])
+
+    def forward(self, f: Array) -> Array:
+        raise NotImplementedError
+
+    def adjoint(self, u: Array) -> Array:
+        raise NotImplementedError
+
+    def solve(self, curvature: Curvature, gradient: Array) -> Iterator[Array | None]:
+        """Yield None now and then while at work, and at last the Newton step."""
+        raise NotImplementedError
+
+    def dual(self, u: Array) -> Array:
+        """The original problem's dual point."""
+        return u
+
+    def repair(self, f: Array) -> Array:
+        """A feasible point near f, if one is at hand."""
+        return f
+
+    def value(self, f: Array) -> float:
+        return self.batch.value(self._stack(f)).item()
+
+    def polar(self, g: Array) -> float:
+        return self.batch.polar(self._stack(g)).item()
+
+    def prox(self, v: Array, s: float) -> Array:
+        return real(self.batch.prox(self._stack(v), np.full((1, 1), s))[0])
+
+    def jacobian(self, v: Array, f: Array, s: float) -> Linear:
+        J = jacobian(self.batch, native(self.batch, v), native(self.batch, f), s)
+        return lambda d: real(J(native(self.batch, d)))
+
+    def _stack(self, v: Array) -> Array:
+        return native(self.batch, v[None])
+
+
+class Factorised(Space):
+    """M is diag(values) @ right, whose rows are orthonormal."""
+
+    def __init__(self, batch: Batch, reduced: Reduced) -> None:
+        super().__init__(batch)
+        self._reduced = reduced
+        self._left, self._values, self._right = reduced.range.svd
+        self.b, self.radius = reduced.b @ self._left, reduced.radius
+        self._inner: Array | float = 0.0
+
+    def forward(self, f: Array) -> Array:
+        return self._values * (self._right @ f)
+
+    def adjoint(self, u: Array) -> Array:
+        return (self._values * u) @ self._right
+
+    def dual(self, u: Array) -> Array:
+        return self._reduced.dual(self._left @ u)
+
+    def solve(self, curvature: Curvature, gradient: Array) -> Iterator[Array | None]:
+        moved, n = curvature.J(self._right), curvature.n
+        live = moved.any(axis=0)
+        inner = moved[:, live] @ self._right[:, live].T
+        # Entries that were live a moment ago keep some curvature, or steps would zigzag over them.
+        self._inner = (1 - curvature.memory) / 2 * (
+            inner + inner.T
+        ) + curvature.memory * self._inner
+        hessian = np.outer(self._values, self._values) * self._inner
+        hessian += curvature.bend * ((1 + 1e-15) * np.eye(len(n)) - np.outer(n, n))
+        # A Jacobian by differences need not be quite positive.
+        for damping in curvature.damping * 100.0 ** np.arange(10):
+            factor, failed = scipy.linalg.lapack.dpotrf(
+                hessian + np.diag(damping * self._values**2)
+            )
+            if not failed:
+                break
+        yield scipy.linalg.cho_solve((factor, False), gradient, check_finite=False)
+
+    def repair(self, f: Array) -> Array:
+        """Unless scaling will do: the nearest feasible point, by Newton on its multiplier."""
+        p = self.forward(f)
+        scale = ray_scale(self.b[None], p[None], np.full((1, 1), self.radius)).item()
+        if np.isfinite(scale):
+            return scale * f
+        if one_sided(self.batch):
+            return f
+        r, squares, weight = self.b - p, self._values**2, 0.0
+        if self.radius == 0:
+            return f + (r / self._values) @ self._right
+        for _ in range(50):
+            left = r / (1 + weight * squares)
+            length = np.linalg.norm(left)
+            if length <= self.radius * (1 + 1e-15):
+                break
+            fall = left**2 @ (squares / (1 + weight * squares))
+            weight += (length / self.radius - 1) * length**2 / fall
+        return f + self.adjoint(weight * left)
+
+
+class MatrixFree(Space):
+    """M is the operator itself."""
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.b, self.radius = real(batch.x[0]), inner_radius(batch.eps, norm(batch.x)).item()
+
+    def forward(self, f: Array) -> Array:
+        return real(self.batch.forward(self._stack(f))[0])
+
+    def adjoint(self, u: Array) -> Array:
+        return real(self.batch.adjoint(self._stack(u))[0])
+
+    def solve(self, curvature: Curvature, gradient: Array) -> Iterator[Array | None]:
+        """Conjugate gradients, cut short: an inexact step is still uphill."""
+        d, r, direction, n = np.zeros_like(gradient), gradient, gradient, curvature.n
+        first = rr = r @ r
+        for step in range(1, MOST_STEPS):
+            g = self.adjoint(direction)
+            q = self.forward(curvature.J(g[None])[0] + curvature.damping * g)
+            q = q + curvature.bend * (direction - (n @ direction) * n)
+            if not (along := direction @ q) > 0:
+                break
+            d, r = d + rr / along * direction, r - rr / along * q
+            rr, previous = r @ r, rr
+            if rr <= SHRINK**2 * first:
+                break
+            direction = r + rr / previous * direction
+            if step % BURST == 0:
+                yield None
+        yield d

@@ -1,0 +1,119 @@
+"""Reduce a problem of modest size to the range of its operator, in real arithmetic.
+
+With Q an orthonormal basis of the range, norm(x - A f)^2 is norm(Q' x - Q' A f)^2 plus the squared
+smallest residual. So the reduced matrix has full row rank, and its eps is what is left to spend.
+In the basis of an SVD, ill conditioning is a mere scaling of rows, which Cholesky does not feel.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from lipbench.core.arrays import ROUNDING, Array
+from lipbench.core.batch import Batch
+from lipbench.core.certificate import inner_radius
+from lipbench.core.linalg import DENSE_ENTRIES
+from lipbench.core.problem import Problem
+from lipbench.solvers.one_by_one import real
+
+# A matrix that is stored dense may have this many entries. Beyond, one SVD takes many seconds.
+STORED_ENTRIES = 2**23
+
+
+def real_sides(problem: Problem) -> tuple[int, int]:
+    """The operator's rows and columns, with a complex number counted as two reals."""
+    parts = 2 if np.iscomplexobj(problem.measurement) else 1
+    return parts * problem.measurement.size, parts * int(np.prod(problem.operator.input_shape))
+
+
+def reducible(problem: Problem) -> bool:
+    """Whether the operator is small enough to write out and factorise."""
+    rows, columns = real_sides(problem)
+    if rows * columns <= DENSE_ENTRIES:
+        return True
+    if not (problem.operator.has_matrix and isinstance(problem.operator.matrix(), np.ndarray)):
+        return False
+    affordable = rows * columns <= max(STORED_ENTRIES, 4 * problem.operator.matrix().size)
+    return affordable and rows * columns * min(rows, columns) <= STORED_ENTRIES**1.5
+
+
+def real_matrix(batch: Batch) -> Array:
+    """The operator on real vectors, read from its matrix or probed from its shorter side."""
+    rows, columns = batch.x.shape[1], batch.unknowns
+    if batch.operator.has_matrix and (stored := batch.operator.matrix()).shape == (rows, columns):
+        matrix = stored if isinstance(stored, np.ndarray) else stored.toarray()
+    elif rows < columns:
+        matrix = batch.adjoint(np.eye(rows, dtype=batch.x.dtype)).conj()
+    else:
+        matrix = batch.forward(np.eye(columns, dtype=batch.x.dtype)).T
+    if not np.iscomplexobj(batch.x):
+        return matrix
+    return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
+
+
+class Range:
+    """A is `basis @ matrix`, and `matrix` is diag(values) @ right @ diag(scales)."""
+
+    def __init__(self, matrix: Array) -> None:
+        # Rank is judged on columns of one length, or a short column would pass for rounding.
+        lengths = np.linalg.norm(matrix, axis=0)
+        self.scales = np.where(lengths > 0, lengths, lengths.max())
+        if self.scales.max() <= 30 * self.scales.min():
+            self.scales = np.ones_like(lengths)
+        left, values, right = _svd(matrix / self.scales)
+        rank = np.count_nonzero(values > values[0] * ROUNDING * (4 + max(matrix.shape) ** 0.5 / 2))
+        self.basis, self.values, self.right = left[:, :rank], values[:rank], right[:rank]
+        self.matrix = self.values[:, None] * self.right * self.scales
+
+    @cached_property
+    def svd(self) -> tuple[Array, Array, Array]:
+        """That of `matrix` itself."""
+        if (self.scales == 1).all():
+            return np.eye(len(self.values)), self.values, self.right
+        # With the longest columns first, the small singular values keep their relative accuracy.
+        order = np.argsort(-self.scales)
+        right, values, left = _svd(self.matrix[:, order].T, "gesvd")
+        return left.T, values, right.T[:, np.argsort(order)]
+
+    def solve(self, b: Array) -> Array:
+        """An f with `matrix @ f = b`."""
+        return (b / self.values) @ self.right / self.scales
+
+
+def _svd(matrix: Array, driver: str = "gesdd") -> tuple[Array, Array, Array]:
+    try:
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver=driver)
+    except np.linalg.LinAlgError:  # divide and conquer fails to converge on rare matrices
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """Minimise c(f) subject to norm(b - range.matrix @ f) <= radius."""
+
+    range: Range
+    b: Array
+    radius: float
+    outside: Array  # the part of x that is out of reach
+    leverage: float  # its weight in a dual point of norm one
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Reduced":
+        span = batch.once("range", lambda: Range(real_matrix(batch)))
+        x, basis = real(batch.x[0]), span.basis
+        b = x @ basis
+        outside = x - basis @ b
+        missed = outside @ basis  # once more, for `outside` may weigh a millionfold in the dual
+        b, outside = b + missed, outside - basis @ missed
+        length, floor = float(np.linalg.norm(x)), float(np.linalg.norm(outside))
+        eps = inner_radius(batch.eps, length).item()
+        radius = np.sqrt(max((eps - floor) * (eps + floor), 0))
+        noise = floor <= 16 * ROUNDING * length or floor > batch.eps.item()
+        leverage = 0.0 if noise else 1 / max(radius, np.sqrt(ROUNDING * length * floor))
+        return cls(span, b, float(radius), outside, leverage)
+
+    def dual(self, u: Array) -> Array:
+        """The original problem's dual point that is as good as this reduced one."""
+        return self.range.basis @ u + self.leverage * np.linalg.norm(u) * self.outside
