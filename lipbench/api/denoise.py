@@ -11,7 +11,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from lipbench import kernels
 from lipbench.api.inputs import as_array, as_eps

@@ -1,5 +1,6 @@
 """Arithmetic on stacks: one flat vector a row, and one scalar a row in a column of shape (B, 1)."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -55,3 +56,8 @@ def read_only(a: Array) -> Array:
 def floating(a: Any) -> Array:
     """The values in double precision, real or complex as they come."""
     return np.asarray(a, dtype=complex if np.iscomplexobj(a) else float)
+
+
+def is_sparse(matrix: Any) -> bool:
+    """Without importing SciPy's sparse module, which takes longer than many a solve."""
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(matrix)

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
+import scipy
 
-from lipbench.core.arrays import ROUNDING, Array, divide, dot, norm
+from lipbench.core.arrays import ROUNDING, Array, divide, dot, is_sparse, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import EXACT
 from lipbench.core.errors import InfeasibleError
@@ -30,7 +29,7 @@ def dense_matrix(batch: Batch) -> Array | None:
     if not batch.operator.has_matrix:
         return None
     matrix = batch.operator.matrix()
-    if not scipy.sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return matrix
     small = matrix.shape[0] * matrix.shape[1] <= DENSE_ENTRIES
     return batch.once("dense", matrix.toarray) if small else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from lipbench.core.arrays import Array, Shape, floating, read_only
 from lipbench.core.errors import require

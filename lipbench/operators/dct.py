@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from lipbench.core.arrays import Array, Shape
 from lipbench.core.errors import require

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import prod
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from lipbench.core.arrays import Array, Shape, flat, read_only
 from lipbench.core.errors import require

@@ -5,9 +5,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
-from lipbench.core.arrays import Array, Shape, flat, floating, read_only
+from lipbench.core.arrays import Array, Shape, flat, floating, is_sparse, read_only
 from lipbench.core.errors import require
 from lipbench.core.operator import StackedOperator
 
@@ -25,7 +25,7 @@ class Matrix(StackedOperator):
     has_matrix = True
 
     def __post_init__(self) -> None:
-        if scipy.sparse.issparse(self.entries):
+        if is_sparse(self.entries):
             dtype = complex if np.iscomplexobj(self.entries) else float
             entries = scipy.sparse.csr_array(self.entries, dtype=dtype)
         else:

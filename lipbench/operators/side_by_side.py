@@ -5,9 +5,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
-from lipbench.core.arrays import Array, flat
+from lipbench.core.arrays import Array, flat, is_sparse
 from lipbench.core.errors import require
 from lipbench.core.operator import Operator, StackedOperator
 from lipbench.operators.matrix import Matrix
@@ -42,7 +42,7 @@ class SideBySide(StackedOperator):
 
     def matrix(self) -> Any:
         blocks = [self._scale * part.matrix() for part in self.parts]
-        if any(map(scipy.sparse.issparse, blocks)):
+        if any(map(is_sparse, blocks)):
             return scipy.sparse.hstack(list(map(scipy.sparse.csr_array, blocks)), format="csr")
         return np.hstack(blocks)
 

@@ -5,9 +5,9 @@ from math import inf
 from pathlib import Path
 
 import numpy as np
-import scipy.sparse
+import scipy
 
-from lipbench.core.arrays import Array, Shape, floating
+from lipbench.core.arrays import Array, Shape, floating, is_sparse
 from lipbench.core.errors import require
 from lipbench.core.instance import Instance, ProblemFamily
 from lipbench.core.problem import Problem, ProblemSet
@@ -75,6 +75,6 @@ class Files(ProblemFamily):
 
 
 def _finite(array: Array, source: Path) -> Array:
-    stored = scipy.sparse.coo_array(array).data if scipy.sparse.issparse(array) else array
+    stored = scipy.sparse.coo_array(array).data if is_sparse(array) else array
     require(np.isfinite(stored).all(), f"{source} holds NaN or infinity")
     return array

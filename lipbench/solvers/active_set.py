@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from math import prod
 
 import numpy as np
-import scipy.sparse
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, dot, norm
+from lipbench.core.arrays import Array, dot, is_sparse, norm
 from lipbench.core.batch import Batch
 from lipbench.core.problem import Problem
 from lipbench.core.solver import State
@@ -62,4 +61,4 @@ def _gram(batch: Batch) -> Array:
     else:
         matrix = batch.forward(np.eye(batch.unknowns)).T
     gram = matrix.T @ matrix
-    return np.ascontiguousarray(gram.toarray() if scipy.sparse.issparse(gram) else gram)
+    return np.ascontiguousarray(gram.toarray() if is_sparse(gram) else gram)

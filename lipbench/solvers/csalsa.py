@@ -8,10 +8,9 @@ which suits an operator of norm one; here the second has weight w = weight / nor
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
+import scipy
 
-from lipbench.core.arrays import Array, shorten
+from lipbench.core.arrays import Array, is_sparse, shorten
 from lipbench.core.batch import Batch
 from lipbench.core.errors import require_positive
 from lipbench.core.linalg import conjugate_gradients, smaller_gram
@@ -88,10 +87,10 @@ def _inverse(batch: Batch, w: float) -> Array | None:
     if not batch.operator.has_matrix:
         return None
     matrix = batch.operator.matrix()
-    if scipy.sparse.issparse(matrix) and min(matrix.shape) > SPARSE_SIDE:
+    if is_sparse(matrix) and min(matrix.shape) > SPARSE_SIDE:
         return None
     gram = smaller_gram(matrix)
-    system = np.eye(gram.shape[0]) + w * (gram.toarray() if scipy.sparse.issparse(gram) else gram)
+    system = np.eye(gram.shape[0]) + w * (gram.toarray() if is_sparse(gram) else gram)
     factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "potri"), (system,))
     upper = invert(factorise(system)[0])[0]
     return upper + np.triu(upper, 1).conj().T

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, divide, norm
+from lipbench.core.arrays import Array, divide, is_sparse, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import dual_value
 from lipbench.core.errors import require_positive
@@ -75,7 +75,7 @@ class _Columns:
     def __init__(self, batch: Batch) -> None:
         self.reach, self.rows = reach(batch), batch.x.size
         self.matrix = batch.operator.matrix() if batch.operator.has_matrix else None
-        if scipy.sparse.issparse(self.matrix):
+        if is_sparse(self.matrix):
             self.matrix = scipy.sparse.csc_array(self.matrix)
         self._clear()
 
@@ -141,7 +141,7 @@ class _Columns:
         self.gram = _enlarged(self.gram, size, old)
         for part, block in self.blocks:
             cross = self.blocks[-1][1].T @ block
-            cross = cross.toarray() if scipy.sparse.issparse(cross) else cross
+            cross = cross.toarray() if is_sparse(cross) else cross
             self.gram[old:, part], self.gram[part, old:] = cross, cross.T
         rank = min(size, self.rows)
         self.factor = _enlarged(self.factor, rank, self.count)
