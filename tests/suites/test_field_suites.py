@@ -27,9 +27,9 @@ def names_under(value, keys, inside=False):
 
 @pytest.mark.parametrize("name", ["quick", "field", "phase-transition"])
 def test_the_suite_is_valid(name):
-    suite = read_suite(name)
-    report.validate(suite.parsed)
-    assert make_plan(suite).runs
+    plan = make_plan(read_suite(name))
+    report.validate(plan)
+    assert plan.runs
 
 
 @pytest.mark.parametrize(
