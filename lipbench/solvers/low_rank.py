@@ -7,6 +7,7 @@ iteration to the next, so one step of subspace iteration keeps up with it, and b
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
@@ -14,6 +15,7 @@ from lipbench.core.problem import Problem
 from lipbench.core.solver import State
 from lipbench.costs import Nuclear
 from lipbench.solvers.adaptive_cp import AdaptiveCP
+from lipbench.solvers.scale import squared_norm
 
 SPARE = 8  # directions tracked beyond the rank, and a quarter as many again
 
@@ -30,6 +32,9 @@ class LowRank(AdaptiveCP):
     def begin(self, batch: Batch) -> State:
         assert len(batch) == 1
         s = super().begin(batch)
+        if batch.start is None:  # a level near the top of the spectrum keeps the early ranks low
+            top = batch.polar(batch.adjoint(batch.x)) / squared_norm(batch)
+            s.tau = np.maximum(s.tau, top / 2)
         s.spectrum = _Spectrum(batch.operator.input_shape[1])
         return s
 
@@ -37,9 +42,10 @@ class LowRank(AdaptiveCP):
         return s.spectrum.shrink(batch.shaped(v)[0], s.tau.item()).reshape(1, -1)
 
     def measure(self, batch: Batch, s: State, pull: Array) -> tuple[Array, Array]:
-        # At the optimum, the pull's largest singular values lie along the solution's.
-        image = batch.shaped(pull)[0] @ s.spectrum.right
-        polar = np.sqrt(np.linalg.eigvalsh(image.conj().T @ image)[-1])
+        polar = 0.0
+        if s.count % 4 == 3:  # near the optimum, the pull's largest values lie in the subspace
+            image = batch.shaped(pull)[0] @ s.spectrum.right
+            polar = np.sqrt(np.linalg.eigvalsh(image.conj().T @ image)[-1])
         return np.full((1, 1), s.spectrum.total), np.full((1, 1), polar)
 
 
@@ -55,22 +61,37 @@ class _Spectrum:
         rank = 0
         while True:
             self._widen(matrix, rank)
-            left = np.linalg.qr(matrix @ self.right)[0]
-            right, values, turn = np.linalg.svd(matrix.conj().T @ left, full_matrices=False)
-            self.right, rank = right, int(np.count_nonzero(values > level))
+            # Rayleigh-Ritz on one power step. Squaring costs digits only where values are small.
+            basis = _orthonormal(matrix.conj().T @ (matrix @ self.right))
+            image = matrix @ basis
+            squares, turn = np.linalg.eigh(image.conj().T @ image)
+            values, turn = np.sqrt(np.maximum(squares[::-1], 0)), turn[:, ::-1].copy()
+            self.right, rank = basis @ turn, int(np.count_nonzero(values > level))
             if rank < len(values) or rank == min(matrix.shape):
                 break
-        self.right = right[:, : _tracked(matrix, rank)]
-        self._widen(matrix, rank)
         shrunk = values[:rank] - level
         self.total = float(shrunk.sum())
-        return (left @ (turn[:rank].conj().T * shrunk)) @ right[:, :rank].conj().T
+        result = image @ (turn[:, :rank] * (shrunk / values[:rank])) @ self.right[:, :rank].conj().T
+        self.right = self.right[:, : _tracked(matrix, rank)]
+        self._widen(matrix, rank)
+        return result
 
     def _widen(self, matrix: Array, rank: int) -> None:
         missing = _tracked(matrix, rank) - self.right.shape[1]
         if missing > 0:
             fresh = matrix.conj().T @ self.rng.standard_normal((len(matrix), missing))
-            self.right = np.linalg.qr(np.hstack([self.right, fresh]))[0]
+            fresh -= self.right @ (self.right.conj().T @ fresh)
+            self.right = np.hstack([self.right, np.linalg.qr(fresh)[0]])
+
+
+def _orthonormal(columns: Array) -> Array:
+    """By Cholesky, several times faster than QR, if the columns are near orthogonal already."""
+    gram = columns.conj().T @ columns
+    factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "trtri"), (gram,))
+    factor, failed = factorise(gram)
+    if failed or (np.abs(factor.diagonal()) ** 2 < 0.1 * np.abs(gram.diagonal())).any():
+        return np.linalg.qr(columns)[0]
+    return columns @ invert(factor)[0]
 
 
 def _tracked(matrix: Array, rank: int) -> int:

@@ -19,7 +19,6 @@ from lipbench.core.errors import require_positive
 from lipbench.core.solver import State
 from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests, reach
 
-FIRST_COLUMNS = 100
 MOST_COLUMNS = 6000  # a Gram matrix of 288 MB
 
 
@@ -98,10 +97,13 @@ class _Columns:
         pull = np.maximum(g * self.reach[0], -g * self.reach[1])
         strongest = pull.max()
         pull[self.indices] = 0
-        room = min(max(FIRST_COLUMNS, self.count), MOST_COLUMNS - len(self.indices), len(g))
-        if pull.max() > penalty and room > 0:
+        # The Gram matrix of this many columns costs less than a pass, which spare columns may save.
+        affordable = max(int(2 * len(g) ** 0.5), self.count)
+        violators = int(np.count_nonzero(pull > penalty))
+        room = min(affordable, 2 * violators + 16, MOST_COLUMNS - len(self.indices), len(g))
+        if violators and room > 0:
             chosen = np.argpartition(pull, -room)[-room:]
-            chosen = np.sort(chosen[pull[chosen] > 0.7 * penalty])
+            chosen = np.sort(chosen[pull[chosen] > 0])
             self._add(batch, chosen)
             pull[chosen] = 0
         return max(pull.max() / 3, 1e-9 * strongest)
