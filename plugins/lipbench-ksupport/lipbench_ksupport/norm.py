@@ -1,10 +1,11 @@
 """The k-support norm of Argyriou, Foygel and Srebro (NeurIPS 2012).
 
 Its square is the least sum of |f|^2 / theta over weights 0 < theta <= 1 that add up to k (McDonald,
-Pontil and Stamos, JMLR 2016). The value and the projection both come from those weights.
+Pontil and Stamos, JMLR 2016). The value, the projection and the prox come from those weights.
 """
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,18 +38,28 @@ class KSupport(lipbench.Cost):
         return atom / (np.linalg.norm(atom) or 1.0)
 
     def project(self, v: np.ndarray) -> np.ndarray:
-        """The prox of the squared norm, at the level where it lands on the unit sphere."""
-        if not self.value(v) > 1:
-            return v
+        return self._shrink_until(v, lambda level, norm: norm - 1)
+
+    def prox(self, v: np.ndarray, t: float) -> np.ndarray:
+        """lipbench would derive this from `project`, at the price of a root around a root."""
+        if self.polar(v) <= t * (1 + 1e-12):
+            return np.zeros_like(v)
+        return self._shrink_until(v, lambda level, norm: t - level * norm)
+
+    def _shrink_until(self, v: np.ndarray, falling: Callable[[float, float], float]) -> np.ndarray:
+        """The prox of level times half the squared norm, where `falling(level, its norm)` is 0."""
         sizes = np.abs(v[v != 0])
 
         def excess(level: float) -> float:
             theta = self._weights(sizes, level)
-            return float(np.sqrt(np.sum(theta * (sizes / (theta + level)) ** 2))) - 1
+            return falling(level, np.sqrt(np.sum(theta * (sizes / (theta + level)) ** 2)))
 
-        if excess(0.0) <= 0:  # on the sphere, but for rounding
+        if not excess(0.0) > 0:
             return v
-        level = brentq(excess, 0.0, 2 * self.polar(v), xtol=1e-16)
+        most = 1.0
+        while excess(most) > 0:
+            most *= 4
+        level = brentq(excess, 0.0, most, xtol=1e-16, rtol=1e-14)
         theta = self._weights(sizes, level)
         result = np.zeros_like(v)
         result[v != 0] = v[v != 0] * theta / (theta + level)

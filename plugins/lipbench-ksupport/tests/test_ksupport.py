@@ -33,6 +33,8 @@ def test_value_and_prox_match_cvxpy(k):
     assert KSupport(k).value(v) == pytest.approx(optimum(cp.Maximize(v @ g), ball), rel=1e-6)
     optimum(cp.Minimize(cp.sum_squares(g - v)), ball)  # Moreau: the prox is what this leaves
     assert KSupport(k).prox(v, 1.0) == pytest.approx(v - g.value, abs=1e-3)
+    derived = lipbench.Cost.prox(KSupport(k), v, 1.0)  # from the projection
+    assert derived == pytest.approx(KSupport(k).prox(v, 1.0), abs=1e-9)
 
 
 @pytest.mark.parametrize("solver", [DouglasRachford(), "flips", "auto"])
