@@ -75,7 +75,7 @@ class _Backlog:
         return bool(self._unopened) or any(group.tasks for group in self._open)
 
     def take(self, lane: Hashable) -> tuple[Job, _Group] | None:
-        """Stay with the lane's instance; or start a new one; or, when none is left, help another."""
+        """Stay with the lane's instance, or start a new one, or else help with another's."""
         while group := self._choose(lane):
             self._held[lane], task = group, group.tasks[0]
             if group.case != task.case.key:
@@ -86,9 +86,9 @@ class _Backlog:
                 return Job(task, None), group
             group.tasks.popleft()
             if isinstance(group.reference, Record):
-                reason = f"no reference: {group.reference.row['message']}"
-                self._refused.append((task, Record.failed("error", reason)))
-            elif reason := shortfall(group.reference, task.rules) or "":
+                cause = f"no reference: {group.reference.row['message']}"
+                self._refused.append((task, Record.failed("error", cause)))
+            elif reason := shortfall(group.reference, task.rules):
                 record = Record.failed("error", reason)
                 self._refused.append((task, _with_reference(record, group.reference)))
             else:

@@ -23,7 +23,7 @@ DATA = {".npy", ".npz", ".mat", ".mtx", ".h5", ".png", ".jpg", ".jpeg", ".tif", 
 
 def versions() -> dict[str, str]:
     """Of what every run rests on."""
-    found = {name: version for name in LIBRARIES if (version := _version(name))}
+    found = {name: version for name in LIBRARIES if (version := version_of(name))}
     return {"lipbench": lipbench.__version__, "python": platform.python_version(), **found}
 
 
@@ -117,11 +117,11 @@ class Sources:
                 self.files.add(file.resolve())
 
     def _add_library(self, module: str) -> bool:
-        names = [module] if _version(module) else _distributions().get(module, [])
+        names = [module] if version_of(module) else _distributions().get(module, [])
         pending = list(names)
         while pending:
             name = re.sub(r"[-_.]+", "-", pending.pop()).lower()
-            if name in self.libraries or is_given(name) or not (version := _version(name)):
+            if name in self.libraries or is_given(name) or not (version := version_of(name)):
                 continue
             self.libraries[name] = version
             needs = (need for need in metadata.requires(name) or () if "extra" not in need)
@@ -154,7 +154,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status.st_mtime_ns, status.st_size
 
 
-def _version(name: str) -> str | None:
+def version_of(name: str) -> str | None:
     try:
         return metadata.version(name)
     except metadata.PackageNotFoundError:

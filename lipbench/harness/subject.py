@@ -15,7 +15,7 @@ from lipbench.harness.workshop import Workshop
 
 
 class Subject:
-    """One problem, a set of them or a path. Each of a set's problems or a path's points is a row."""
+    """One problem, a set of them or a path. Each problem or point is a row."""
 
     def __init__(self, case: Case, workshop: Workshop) -> None:
         self.key = case.instance_key
@@ -72,7 +72,7 @@ class Subject:
         return None if truth is None else self.picture(truth)
 
     def intact(self) -> bool:
-        """Whether the operator and the cost, which solvers share, still act as they did at first."""
+        """Whether the operator and the cost, which solvers share, still act as at first."""
         try:
             pairs = zip(self._respond(), self._response, strict=True)
             return all(_same(now, before) for now, before in pairs)
