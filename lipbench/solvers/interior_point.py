@@ -12,8 +12,7 @@ columns are scaled, which no method built on the prox can say.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
+import scipy
 
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
