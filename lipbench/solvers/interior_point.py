@@ -108,7 +108,7 @@ def _gram_solver(B: Array) -> Linear:
     )
 
 
-def _cost_cones(batch: Batch) -> tuple[Array, Array, scipy.sparse.csc_array]:
+def _cost_cones(batch: Batch) -> tuple[Array, Array, "scipy.sparse.csc_array"]:
     """Each cone's dimension and weight, and the matrix that reads the real unknown from them."""
     parts = 2 if np.iscomplexobj(batch.x) else 1
     identity = scipy.sparse.eye_array(parts * batch.unknowns, format="csc")
