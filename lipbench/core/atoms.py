@@ -1,4 +1,4 @@
-"""The value and the projection of a cost that is known only through its atoms.
+"""The value, the projection and the prox of a cost that is known only through its atoms.
 
 Both rest on Wolfe's method (Mathematical Programming 11, 1976): keep a few atoms, find the nearest
 point of their hull, and ask the oracle for the atom that lies farthest along what remains. Each
@@ -47,6 +47,31 @@ def project(atom: Oracle, v: Array) -> Array:
     return v if np.linalg.norm(hull.r) <= NEGLIGIBLE else hull.nearest()
 
 
+def prox(atom: Oracle, v: Array, t: float) -> Array:
+    """The projection at the radius where the remainder's polar is t. One hull serves all radii."""
+    from scipy.optimize import brentq
+
+    if not np.isfinite(v).all():
+        return v
+    hull = _Hull(atom, v)
+    level = max(t / (hull.length * hull.unit), 10 * NEGLIGIBLE)
+
+    def surplus(radius: float) -> float:
+        hull.resize(radius)
+        return hull.pull() - level
+
+    low = hull.pull() - level  # the answer if one atom suffices, and near it otherwise
+    while low > NEGLIGIBLE and surplus(low) < 0:
+        low /= 2
+    if low <= NEGLIGIBLE:
+        return np.zeros_like(v)
+    while surplus(2 * low) > 0 and low < 1 / NEGLIGIBLE:
+        low *= 2
+    if surplus(2 * low) < 0 < surplus(low):
+        hull.resize(brentq(surplus, low, 2 * low, xtol=NEGLIGIBLE * low))
+    return hull.nearest()
+
+
 class _Hull:
     """The point nearest to v among sums of the kept atoms, with weights that add up to `radius`.
 
@@ -56,20 +81,33 @@ class _Hull:
 
     def __init__(self, atom: Oracle, v: Array) -> None:
         self._atom, self._like = atom, floating(v)
-        self._length = float(np.linalg.norm(v))
-        self._unit = float(np.linalg.norm(atom(self._like))) or 1.0
-        self.scale = self._length / self._unit  # from a radius here to a cost
-        self.r = self.v = self._flat(v) / self._length
+        self.length = float(np.linalg.norm(v))
+        self.unit = float(np.linalg.norm(atom(self._like))) or 1.0
+        self.scale = self.length / self.unit  # from a radius here to a cost
+        self.r = self.v = self._flat(v) / self.length
         self.radius = 0.0
         self._weights = np.zeros(0)
         self._q, self._triangle = np.zeros((len(self.v) + 1, 0)), np.zeros((0, 0))
 
     def remainder(self) -> Array:
-        return self._shaped(self.r * self._length)
+        return self._shaped(self.r * self.length)
 
     def nearest(self) -> Array:
         """From the atoms, since v minus the remainder cancels when v is far away."""
-        return self._shaped(self._q[:-1] @ (self._triangle @ self._weights) * self._length)
+        return self._shaped(self._q[:-1] @ (self._triangle @ self._weights) * self.length)
+
+    def pull(self) -> float:
+        """The polar of the remainder."""
+        if np.linalg.norm(self.r) <= NEGLIGIBLE:
+            return 0.0
+        return max(float(self.r @ self._flat(self._atom(self._shaped(self.r)))) / self.unit, 0.0)
+
+    def resize(self, radius: float) -> None:
+        self.radius = radius
+        if not len(self._weights):
+            self._add(self._flat(self._atom(self._like)) / self.unit)
+        self._fit()
+        self.grow(radius, NEGLIGIBLE)
 
     def grow(self, most: float, enough: float) -> bool:
         """Approach v, up to the radius `most`. False if no radius would ever reach it."""
@@ -79,7 +117,7 @@ class _Hull:
             if distance <= enough:
                 break
             normal = self.r / distance
-            a = self._flat(self._atom(self._shaped(normal))) / self._unit
+            a = self._flat(self._atom(self._shaped(normal))) / self.unit
             reach, ahead = float(normal @ a), float(normal @ self.v)
             if reach <= 0:  # the origin is in the ball, whether or not the oracle says so
                 a, reach = np.zeros_like(a), 0.0

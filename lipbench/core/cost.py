@@ -45,6 +45,10 @@ class Cost:
         """The f that minimises t c(f) + norm(f - v)^2 / 2."""
         if self.polar(v) <= t:
             return np.zeros_like(v)
+        if self.defines("atom") and not self.defines("project"):
+            from lipbench.core import atoms
+
+            return atoms.prox(self.atom, v, t)
 
         def onto(radius: float) -> Array:
             return radius * self.project(v / radius) if radius > 0 else np.zeros_like(v)

@@ -53,3 +53,10 @@ def test_atoms_alone_give_a_certified_solve(name, solver, tol):
     assert result.status == "optimal"
     assert result.lower_bound * (1 - 1e-9) <= best <= result.cost * (1 + 1e-7)
     assert result.cost == pytest.approx(exact.value(result.solution), rel=1e-9)
+
+
+def test_the_prox_at_zero_of_a_one_sided_cost_is_derived_from_its_projection():
+    exact = installed().get("cost", "nonnegative-l1")()
+    methods = {name: staticmethod(getattr(exact, name)) for name in ("value", "polar", "project")}
+    v = np.array([3.0, -1.0, 2.0, 2.5, 0.1])
+    assert type("Mine", (lipbench.Cost,), methods)().prox(v, 0.0) == pytest.approx(v.clip(0))
