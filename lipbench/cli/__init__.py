@@ -5,6 +5,7 @@ import sys
 import typer
 
 from lipbench.cli.check import check
+from lipbench.cli.compare import compare
 from lipbench.cli.denoise import denoise
 from lipbench.cli.list import list_items
 from lipbench.cli.new import new
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 app.command("run")(run)
 app.command("report")(report)
+app.command("compare")(compare)
 app.command("tune")(tune)
 app.command("list")(list_items)
 app.command("new")(new)
