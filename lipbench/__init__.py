@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from lipbench import operators as operators
     from lipbench import problems as problems
     from lipbench import solvers as solvers
+    from lipbench import testing as testing
     from lipbench.api import Result as Result
     from lipbench.api import solve as solve
     from lipbench.api import solve_many as solve_many
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from lipbench.harness.results import Results as Results
     from lipbench.harness.results import load_results as load_results
     from lipbench.harness.runner import run_suite as run_suite
+    from lipbench.harness.tracking import asv_benchmarks as asv_benchmarks
 
 __version__ = "0.1.0"
 
@@ -65,8 +67,9 @@ _HOMES = {
     "Results": "harness.results",
     "load_results": "harness.results",
     "run_suite": "harness.runner",
+    "asv_benchmarks": "harness.tracking",
 }
-_MODULES = ("costs", "operators", "problems", "solvers")
+_MODULES = ("costs", "operators", "problems", "solvers", "testing")
 __all__ = [*_HOMES, *_MODULES]
 
 

@@ -1,0 +1,104 @@
+"""Run asv on HEAD and its parent. Fail if a count grew, or if a benchmark fails on HEAD.
+
+Usage: python .ci/asv_gate.py [BASE]
+
+asv's own exit status will not do. It counts noisy times as regressions, and a benchmark that the
+parent is too old to run as a failure. So the verdict is read from its results.
+"""
+
+import json
+import math
+import re
+import subprocess
+import sys
+from itertools import product
+from pathlib import Path
+
+# Counts repeat exactly, but a mere change in the order of a sum moves them a little.
+FACTOR = 1.05
+ACCEPT = "Accept-Counts:"  # opens a line of the commit's message that gives the reason for a rise
+
+Values = dict[str, float | None]  # None where a benchmark failed, and NaN where it was skipped
+
+
+def git(*arguments: str) -> str:
+    return subprocess.run(["git", *arguments], capture_output=True, text=True).stdout.strip()
+
+
+def asv(*arguments: str) -> int:
+    return subprocess.run([sys.executable, "-m", "asv", *arguments]).returncode
+
+
+def result_files(commit: str) -> list[Path]:
+    folder = json.loads(Path("asv.conf.json").read_text())["results_dir"]
+    return list(Path(folder).glob(f"*/{commit[:8]}-*.json"))
+
+
+def values(commit: str) -> Values:
+    found: Values = {}
+    for file in result_files(commit):
+        stored = json.loads(file.read_text())
+        for name, row in stored["results"].items():
+            columns = dict(zip(stored["result_columns"], row, strict=False))
+            cases = list(product(*columns["params"]))
+            for case, value in zip(cases, columns["result"] or [None] * len(cases), strict=True):
+                found[f"{name}({', '.join(case)})"] = value
+    return found
+
+
+def is_count(name: str) -> bool:
+    return ".track_" in name.partition("(")[0]
+
+
+def failures(head: Values) -> list[str]:
+    if not any(is_count(name) and (value or 0) > 0 for name, value in head.items()):
+        return ["no count was measured on HEAD"]
+    return [f"{name} fails on HEAD" for name, value in head.items() if value is None]
+
+
+def paired_counts(base: Values, head: Values) -> dict[str, tuple[float, float]]:
+    return {
+        name: (old, new)
+        for name, new in head.items()
+        if is_count(name) and new is not None and (old := base.get(name)) and not math.isnan(old)
+    }
+
+
+def regressions(base: Values, head: Values) -> list[str]:
+    return [
+        f"{name} went from {old:g} to {'unsupported' if math.isnan(new) else f'{new:g}'}"
+        for name, (old, new) in paired_counts(base, head).items()
+        if not new <= FACTOR * old
+    ]
+
+
+def main(base_name: str | None = None) -> int:
+    head = git("rev-parse", "HEAD")
+    base = git("rev-parse", "--verify", "--quiet", f"{base_name or 'HEAD^'}^{{commit}}")
+    if base_name and not base:
+        sys.exit(f"there is no commit {base_name}")
+    base = "" if base == head else base
+    for commit in filter(None, (head, base)):  # an earlier run must not answer for this one
+        for file in result_files(commit):
+            file.unlink()
+
+    asv("machine", "--yes")
+    if not base:
+        asv("run", "--show-stderr", "HEAD")
+    elif asv("continuous", "--show-stderr", "--no-only-changed", base, head) == 2:
+        asv("compare", base, head)  # `continuous` prints no table after a failure
+
+    before, after = values(base) if base else {}, values(head)
+    worse, faults = regressions(before, after), failures(after)
+    accepted = re.search(rf"^{ACCEPT} *\S", git("log", "-1", "--format=%B"), re.MULTILINE)
+    for line in worse:
+        print(f"{'accepted' if accepted else 'REGRESSION'}: {line}")
+    for line in faults:
+        print(f"FAILURE: {line}")
+    compared, counts = len(paired_counts(before, after)), sum(map(is_count, after))
+    print(f"asv gate: {compared} of {counts} counts had an earlier value to be compared with")
+    return 1 if faults or (worse and not accepted) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
