@@ -1,6 +1,7 @@
 """What a solver is given."""
 
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any, Protocol
 
 import numpy as np
@@ -77,7 +78,9 @@ def _check(operator: Operator, shape: Shape, eps: Any, cost: Cost, is_complex: b
         shape == tuple(operator.output_shape),
         f"the measurement has shape {shape}, but the operator gives {operator.output_shape}",
     )
-    require(np.isfinite(eps).all(), "eps must be a finite number, not NaN or infinity")
-    require(np.min(eps) >= 0, f"eps must not be negative, but it is {np.min(eps):g}")
+    # This is on the clock of every solver that takes one problem at a time, so spare it NumPy.
+    least, most = (eps, eps) if isinstance(eps, float) else (np.min(eps), np.max(eps))
+    require(isfinite(least) and isfinite(most), "eps must be a finite number, not NaN or infinity")
+    require(least >= 0, f"eps must not be negative, but it is {least:g}")
     misfit = cost.misfit(tuple(operator.input_shape), is_complex)
     require(misfit is None, str(misfit))
