@@ -1,12 +1,18 @@
 """`lipbench run`: measure a suite, store the results and write the report."""
 
+import atexit
+import gc
+import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from lipbench.harness.launch import head_start
+
 
 def run(
+    context: typer.Context,
     suite: Annotated[str, typer.Argument(help="A suite file, or a bundled name such as paper.")],
     out: Annotated[
         Path | None, typer.Option(help="The folder for the results.", show_default="results/SUITE")
@@ -31,6 +37,13 @@ def run(
     report: Annotated[bool, typer.Option(help="Write report.html at the end.")] = True,
 ) -> None:
     """Run a suite. Finished runs are reused, so the same command goes on after an interruption."""
+    # Collecting among the objects that imports make would be a fifth of a short run's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    folder = (out or Path("results", Path(suite).stem)).expanduser()
+    if not dry_run and scheduler is None and not os.path.exists(folder / "runs.parquet"):
+        context.with_resource(head_start())
+
     from lipbench import report as reporting
     from lipbench.cli import run_output
     from lipbench.harness.plan import make_plan, require_room
@@ -38,8 +51,7 @@ def run(
     from lipbench.harness.suite import read_suite
 
     require_options(jobs, scheduler)
-    read = read_suite(suite, plugin or ())
-    plan = make_plan(read)
+    plan = make_plan(read_suite(suite, plugin or ()))
     reporting.validate(plan)
     chosen = plan.select(experiment or (), solver or ())
     if dry_run:
@@ -47,7 +59,6 @@ def run(
         run_output.print_plan(chosen, plan.notices)
         return
 
-    folder = (out or Path("results", Path(read.place).stem)).expanduser()
     try:
         with run_output.progress_bar() as progress:
             summary = execute(

@@ -1,6 +1,7 @@
 """Measure tasks in this process. Workers run a `Bench`; so can a benchmark that needs no guard."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lipbench.core.arrays import Array
+from lipbench.core.errors import InputError
 from lipbench.core.solver import OneShotSolver
 from lipbench.harness.clock import Clock
 from lipbench.harness.jobs import Case, Record, Reference, Task
@@ -39,7 +41,8 @@ class Bench:
         """The instance. The last one is kept for the next task."""
         if self._subject is None or self._subject.key != case.instance_key:
             self._subject = None  # never hold two
-            self._subject = Subject(case, self.workshop)
+            with _blamed("making the instance"):
+                self._subject = Subject(case, self.workshop)
         return self._subject
 
     def reference(self, task: Task) -> Reference:
@@ -47,7 +50,8 @@ class Bench:
         self.clock.reset(seconds, seconds)
         subject = self.subject(task.case)
         self.clock.reset(seconds, 1.1 * seconds + 1)  # time to stop by itself, with its best bounds
-        return find_reference(subject, task.case, seconds)
+        with _blamed("finding the reference"), np.errstate(all="ignore"):
+            return find_reference(subject, task.case, seconds)
 
     def measure(self, task: Task, reference: Reference) -> Record:
         self.clock.reset(task.rules.timeout, task.rules.reference_timeout)
@@ -103,6 +107,14 @@ class Bench:
             return False
         self._warm.add(use)
         return trial.seconds < min(10 * trial.first_step, LONGEST_WARM_UP)
+
+
+@contextmanager
+def _blamed(step: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{step} failed: {failure(error)[1]}") from error
 
 
 def _work(trial: Trial) -> tuple[str, int, int]:

@@ -65,7 +65,7 @@ def exclude_loading(clock: Clock) -> None:
 
     This lasts for the life of the process, so it is for workers only.
     """
-    machinery = importlib._bootstrap  # imports offer no public hook that spans a module's execution
+    machinery: Any = importlib._bootstrap  # no public hook spans a module's execution
     load = machinery._find_and_load
     watching = False
 

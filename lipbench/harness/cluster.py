@@ -97,7 +97,7 @@ class ClusterPool:
 
     def _lost(self) -> InputError:
         return InputError(
-            f"lost the scheduler at {self._address}; the same command goes on from the finished runs"
+            f"lost the scheduler at {self._address}; run again to go on from the finished runs"
         )
 
 
@@ -181,7 +181,7 @@ def _require_alike(code: str, needed: Mapping[str, str]) -> None:
         parts = 2 if name == "python" else None
         require(
             found.split(".")[:parts] == version.split(".")[:parts],
-            f"a Dask worker has {name} {found}, and this machine {version}; install the same on all",
+            f"a Dask worker has {name} {found}, and this machine {version}; install the same",
         )
     require(
         own_code() == code, "a Dask worker has another copy of lipbench; install the same on all"

@@ -6,8 +6,10 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.util import cache_from_source
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 from lipbench.core.errors import require
@@ -173,6 +175,7 @@ def _measure(
         if run.task.keep_arrays or run.task.key not in tasks:  # experiments may share a run
             tasks[run.task.key] = run.task
     progress(0, len(tasks))
+    Thread(target=import_module, args=["pyarrow.parquet"]).start()  # while the workers start
     optima = _Optima(store, plan.maker.contents)
     for done, (task, record) in enumerate(dispatch(tasks.values(), pool, optima), 1):
         edited = plan.maker.contents.changed(task.files)

@@ -54,6 +54,7 @@ def dispatch(
         if job.reference is None:
             backlog.learn(group, job.task, result)
         else:
+            fill()  # so that the worker does not wait while its record is stored
             yield job.task, _with_reference(result, job.reference)
 
 
@@ -86,7 +87,7 @@ class _Backlog:
                 return Job(task, None), group
             group.tasks.popleft()
             if isinstance(group.reference, Record):
-                cause = f"no reference: {group.reference.row['message']}"
+                cause = f"not run, for want of a reference: {group.reference.row['message']}"
                 self._refused.append((task, Record.failed("error", cause)))
             elif reason := shortfall(group.reference, task.rules):
                 record = Record.failed("error", reason)

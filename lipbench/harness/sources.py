@@ -72,8 +72,8 @@ class Sources:
             return
         if spec is None:  # once it is installed, the digest will differ
             return
-        places = spec.submodule_search_locations or ([spec.origin] if spec.has_location else [])
-        for place in map(Path, filter(None, places)):
+        file = [spec.origin] if spec.origin and spec.has_location else []
+        for place in map(Path, spec.submodule_search_locations or file):
             if not (is_installed(place) and self._add_library(top)):
                 self._add_tree(place.resolve())
 

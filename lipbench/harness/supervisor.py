@@ -4,14 +4,10 @@ A process pool will not do. The deadline follows the solver's clock, a killed ru
 trace, and workers must start without `__main__` and die with the harness.
 """
 
-import os
 import pickle
 import re
-import shutil
 import signal
-import subprocess
 import sys
-import tempfile
 from array import array
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,17 +22,13 @@ import psutil
 from lipbench.core.errors import InputError, require
 from lipbench.harness import clock, guardian
 from lipbench.harness.jobs import Job, Record, Reference, Setup
+from lipbench.harness.launch import launch
 from lipbench.harness.machine import describe_machine, size_text, total_memory
 
 POLL = 0.05
 STARTUP = 300.0
 MEMORY_SHARE = 0.8  # of the machine's: the limit where an experiment sets none
-THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYON")
 
-_BOOT = (
-    "import sys; folder, sys.path[:] = sys.argv[1], sys.argv[2:]; del sys.argv[1:]; "
-    "from lipbench.harness.worker import main; main(folder)"
-)
 _CLOSED = object()
 
 
@@ -100,30 +92,8 @@ class _Process:
         self._held: str | None = None  # the case whose reference it has
         self._ready, self._tail = False, b""
         self._answers: SimpleQueue[Any] = SimpleQueue()
-        self._scratch = Path(tempfile.mkdtemp(prefix="lipbench-"))
-        try:
-            (self._scratch / "pulse").write_bytes(bytes(clock.PULSE_BYTES))
-        except OSError:
-            shutil.rmtree(self._scratch)
-            raise
-        pinned = {f"{library}_NUM_THREADS": str(threads) for library in THREAD_VARIABLES}
-        pinned |= {"VECLIB_MAXIMUM_THREADS": str(threads), "PYTHONHASHSEED": "0"}
-        pipe = subprocess.PIPE
-        self._child: Any = subprocess.Popen(
-            [sys.executable, "-c", _BOOT, self._scratch, *map(os.path.abspath, sys.path)],
-            stdin=pipe,
-            stdout=pipe,
-            stderr=pipe,
-            env=os.environ | pinned,
-            start_new_session=True,
-        )
-        self._guardian = subprocess.Popen(
-            [sys.executable, "-P", guardian.__file__, str(self._child.pid), self._scratch],
-            stdin=pipe,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        self._launch = launch(threads)
+        self._child, self._scratch = self._launch.child, self._launch.scratch
         self._readers = [Thread(target=read, daemon=True) for read in (self._listen, self._drain)]
         for reader in self._readers:
             reader.start()
@@ -149,13 +119,7 @@ class _Process:
         return answer
 
     def close(self) -> None:
-        guardian.end(self._child.pid)
-        shutil.rmtree(self._scratch, ignore_errors=True)
-        self._guardian.kill()
-        for process in (self._child, self._guardian):
-            process.wait()
-            with suppress(OSError):
-                process.stdin.close()
+        self._launch.close()
 
     def _ask(self, message: Any, patience: float, memory: int, wanted: Callable[[], bool]) -> Any:
         asked = perf_counter()

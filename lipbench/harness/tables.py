@@ -138,7 +138,7 @@ def _column(kind: str, values: Any) -> Any:
 
     if kind.startswith("list"):
         inner = kind[5:-1]
-        flat = _column(inner, np.concatenate([np.empty(0), *values], dtype=float).astype(inner))
+        flat = _column(inner, np.concatenate([np.asarray(part, inner) for part in [(), *values]]))
         buffers = [None, offsets(values)]
         return pa.Array.from_buffers(pa.list_(flat.type), len(values), buffers, children=[flat])
     if isinstance(values, list):

@@ -41,7 +41,8 @@ def merge(curves: Sequence[Curve], count: int, names: Sequence[str]) -> list[dic
     if len(tables) <= 1:
         return [as_row(point, count, names) for table in tables for point in table]
     marks = max(tables, key=lambda table: table[-1, 0])[:, 0]
-    total = sum(table[np.searchsorted(table[:, 0], marks, "right") - 1] for table in tables)
+    at_marks = [table[np.searchsorted(table[:, 0], marks, "right") - 1] for table in tables]
+    total = np.sum(at_marks, axis=0)
     total[:, 0] = marks
     return [as_row(point, count, names) for point in total]
 

@@ -1,6 +1,7 @@
 """The worker process: jobs come pickled on standard input, and answers go on standard output."""
 
 import faulthandler
+import gc
 import mmap
 import os
 import pickle
@@ -10,9 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from lipbench.core.errors import InputError
 from lipbench.harness.bench import Bench
 from lipbench.harness.clock import PULSE_BYTES, Clock, exclude_loading
 from lipbench.harness.jobs import Job, Record, Reference
@@ -21,7 +22,9 @@ from lipbench.harness.workshop import Workshop
 
 
 def main(folder: str) -> None:
+    """Garbage collection is off until the plugins are loaded, and then passes over them."""
     scratch = Path(folder)
+    del sys.argv[1:]
     jobs, answers = _take_streams()
     faulthandler.enable()
     with suppress(OSError):  # if the machine runs out of memory, this is the process to kill
@@ -40,6 +43,8 @@ def main(folder: str) -> None:
         answer(failure(error)[1])
         return
     answer(None)
+    gc.freeze()
+    gc.enable()
     bench = Bench(workshop, clock, _Journal(scratch / "journal"))
     room = _Room()
     reference = None
@@ -60,10 +65,9 @@ def perform(bench: Bench, job: Job) -> Record | Reference:
     if job.reference:
         return bench.measure(job.task, job.reference)
     try:
-        with np.errstate(all="ignore"):
-            return bench.reference(job.task)
-    except (Exception, SystemExit) as error:
-        return Record.failed("error", failure(error)[1])
+        return bench.reference(job.task)
+    except InputError as error:
+        return Record.failed("error", str(error))
 
 
 def _take_streams() -> tuple[BinaryIO, BinaryIO]:
