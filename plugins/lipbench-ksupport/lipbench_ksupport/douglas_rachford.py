@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
-from scipy.optimize import brentq
+import scipy  # its parts load on first use
 
 import lipbench
 
@@ -56,7 +55,9 @@ def _constraint_projection(problem: lipbench.Problem) -> Callable[[np.ndarray], 
         if excess <= 1e-12 * radius:
             return v
         most = 2 * values[0] ** 2 * (radius + excess) / excess
-        ridge = brentq(lambda w: np.linalg.norm(w * r / (s**2 + w)) - radius, 0, most, xtol=1e-300)
+        ridge = scipy.optimize.brentq(
+            lambda w: np.linalg.norm(w * r / (s**2 + w)) - radius, 0, most, xtol=1e-300
+        )
         return v + (right.conj().T @ (s * r / (s**2 + ridge))).reshape(v.shape)
 
     return project

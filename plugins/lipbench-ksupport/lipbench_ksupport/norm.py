@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its parts load on first use
 
 import lipbench
 
@@ -59,7 +59,7 @@ class KSupport(lipbench.Cost):
         most = 1.0
         while excess(most) > 0:
             most *= 4
-        level = brentq(excess, 0.0, most, xtol=1e-16, rtol=1e-14)
+        level = scipy.optimize.brentq(excess, 0.0, most, xtol=1e-16, rtol=1e-14)
         theta = self._weights(sizes, level)
         result = np.zeros_like(v)
         result[v != 0] = v[v != 0] * theta / (theta + level)
