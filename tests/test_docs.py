@@ -1,7 +1,7 @@
 """Execute the docs. A page runs from top to bottom, in an empty folder.
 
-A `python` block is executed, and a block with `title="name"` is written to that file. In a `console`
-block each `$ lipbench` line is run, and must succeed unless it ends in `# exits N`.
+A `python` block is executed, and a block with `title="name"` is written to that file. In a
+`console` block each `$ lipbench` line is run, and must succeed unless it ends in `# exits N`.
 """
 
 import re

@@ -31,9 +31,8 @@ def compare(
     for notice in found.notices:
         say(f"notice: {notice}", fg="yellow")
     worse = sum(bool(change.regressions) for change in changed)
-    say(
-        f"Over {found.pairs} paired runs: products {_shown(found.products)}, time {_shown(found.seconds)}."
-    )
+    overall = f"products {_shown(found.products)}, time {_shown(found.seconds)}"
+    say(f"Over {found.pairs} paired runs: {overall}.")
     say("Ratios are after over before: geometric means, with 95% intervals.")
     unchanged = len(found.changes) - len(changed)
     say(f"{worse} regressed, {len(changed) - worse} improved, {unchanged} unchanged.", bold=True)

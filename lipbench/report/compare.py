@@ -63,7 +63,7 @@ def compare(before: Results, after: Results) -> Comparison:
     if not (_same(pairs, "target") & _same(pairs, "criterion")).all():
         notices.append("some pairs differ in their target or criterion")
     groups = pairs.groupby(["experiment", "problem", "label_before", "label_after"], sort=False)
-    changes = [_change(*names, group) for names, group in groups]
+    changes = [_change(names, group) for names, group in groups]
     finished = _finished(pairs)
     seconds = _ratio(finished[_timed_alike(finished)], "seconds")
     return Comparison(len(pairs), changes, _ratio(finished, "products"), seconds, notices)
@@ -89,7 +89,8 @@ def _unpaired(runs: pd.DataFrame, side: str) -> Iterator[str]:
         yield f"{len(group)} run(s) of {experiment} exist only {side}, and are left out: {labels}"
 
 
-def _change(experiment: str, problem: str, old: str, new: str, pairs: pd.DataFrame) -> Change:
+def _change(names: tuple[str, ...], pairs: pd.DataFrame) -> Change:
+    experiment, problem, old, new = names
     was, now = pairs["status_before"] == "solved", pairs["status_after"] == "solved"
     finished = _finished(pairs)
     timed = finished[_timed_alike(finished)]

@@ -75,7 +75,7 @@ def _fitting_shapes(cost: Cost) -> list[Shape]:
     fitting = [list(filter(fits, shapes)) for shapes in _SHAPES]
     usual = [shape for shapes in fitting for shape in shapes[: 1 + (shapes is not fitting[2])]]
     if any(map(works, usual)):
-        return list(dict.fromkeys(usual))
+        return sorted(dict.fromkeys(usual), key=works, reverse=True)
     return (
         list(islice(filter(works, (shape for shapes in fitting for shape in shapes)), 1)) or usual
     )
