@@ -38,6 +38,11 @@ def shorten(a: Array, by: Array) -> Array:
     return a * np.maximum(1 - divide(by, norm(a), 1.0), 0)
 
 
+def as_real(a: Array) -> Array:
+    """Contiguous doubles, with complex entries as pairs along the last axis."""
+    return np.ascontiguousarray(a, complex if a.dtype.kind == "c" else float).view(float)
+
+
 def flat(stack: Array) -> Array:
     return stack.reshape(len(stack), -1)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import prod
 from typing import Any, TypeVar
 
@@ -51,10 +52,14 @@ class Batch:
     def unknowns(self) -> int:
         return prod(self.operator.input_shape)
 
+    @cached_property
+    def length(self) -> Array:
+        return norm(self.x)
+
     @property
     def trivial(self) -> Array:
         """Which problems have the answer zero. Solvers are never given these."""
-        return (norm(self.x) <= self.eps)[:, 0]
+        return (self.length <= self.eps)[:, 0]
 
     def once(self, name: str, compute: Callable[[], T]) -> T:
         """Set-up that depends only on the operator, shared by one run's chunks and path points."""

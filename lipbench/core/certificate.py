@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import ROUNDING, Array, divide, dot, norm
+from lipbench import kernels
+from lipbench.core.arrays import ROUNDING, Array, as_real, divide, dot, norm
 from lipbench.core.batch import Batch
+from lipbench.core.errors import InputError
 
 # A residual below this share of norm(x) counts as zero: floating point cannot meet eps = 0.
 EXACT = 1e-10
@@ -39,11 +41,7 @@ def relative_gap(cost: Array, feasible: Array, lower_bound: Array, doubt: Array)
 
 def ray_scale(x: Array, p: Array, eps: Array) -> Array:
     """eta: the least t >= 0 with norm(x - t p) <= eps, or infinity if the ray misses the ball."""
-    xp, pp, length = dot(x, p), dot(p, p), norm(x)
-    miss = norm(x - divide(xp, pp) * p)  # from the vector: the paper's formula for e(h) cancels
-    room = (eps - miss) * (eps + miss)
-    bottom = np.where((room >= 0) & (xp > 0), xp + np.sqrt(pp * np.maximum(room, 0)), 0)
-    return divide((length - eps) * (length + eps), bottom, np.inf)
+    return kernels.rays.scale(*_pairs(x, p), np.ravel(eps))
 
 
 def dual_value(batch: Batch, u: Array) -> Array:
@@ -62,19 +60,19 @@ def inner_radius(eps: Array, length: Array | float) -> Array:
 
 def certify(batch: Batch, f: Array, dual: Array | None = None) -> Certificate:
     """Judge f with two fresh products. Without a dual point, the residual serves as one."""
-    x, eps, length = batch.x, batch.eps, norm(batch.x)
+    x, eps, length = batch.x, batch.eps, batch.length
     p, allowed = batch.forward(f), allowed_residual(eps, length)
-    scale = ray_scale(x, p, inner_radius(eps, length)) * (1 + 64 * ROUNDING)
-    scale = np.where(np.isfinite(scale), scale, 1.0)
-    r = x - scale * p
-    residual = norm(r)
-    if (missed := ((residual > allowed) & (scale != 1))[:, 0]).any():  # a ray that barely grazes
-        scale[missed], r[missed] = 1, x[missed] - p[missed]
-        residual = norm(r)
-    solution, u = scale * f, r if dual is None else dual
-    polar, size = batch.polar(batch.adjoint(u)), norm(u)
+    aim = inner_radius(eps, length)
+    r, columns = kernels.rays.land(*_pairs(x, p), aim.ravel(), allowed.ravel())
+    scale, residual, rx = columns
+    solution = kernels.rows.scaled(as_real(f.astype(x.dtype, copy=False)), scale.ravel())
+    solution = solution.view(x.dtype)
+    u, size, ux = (
+        (r.view(x.dtype), residual, rx) if dual is None else (dual, norm(dual), dot(dual, x))
+    )
+    polar = batch.polar(batch.adjoint(u))
     # The two terms can be far larger than their difference, so allow for their rounding.
-    value = dot(u, x) - (eps + ROUNDING * length) * size
+    value = ux - (eps + ROUNDING * length) * size
     return Certificate(
         solution=solution,
         cost=batch.value(solution),
@@ -83,3 +81,12 @@ def certify(batch: Batch, f: Array, dual: Array | None = None) -> Certificate:
         lower_bound=np.fmax(divide(value, polar), 0),
         doubt=np.maximum(residual - eps, 0) * divide(size, polar),
     )
+
+
+def _pairs(x: Array, p: Array) -> tuple[Array, Array]:
+    """Both as the kernels take them. Those check no bounds, and p may come from anyone's code."""
+    if p.shape != x.shape:
+        raise InputError(f"the operator gave {p[0].size} entries, but x has {x[0].size}")
+    if p.dtype.kind == "c" and x.dtype.kind != "c":
+        raise InputError("the operator gave complex values, but does not declare is_complex")
+    return as_real(x), as_real(p.astype(x.dtype, copy=False))

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from lipbench.core.arrays import Array, norm
+from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import Certificate, certify, relative_gap
 from lipbench.core.operator import Counted, Operator
@@ -48,8 +48,7 @@ class Solved:
 @np.errstate(all="ignore")  # a diverged iterate simply proves nothing
 def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     """Products include those of the certificates."""
-    count, length = len(batch), norm(batch.x)
-    trivial = (length <= batch.eps)[:, 0]
+    count, length, trivial = len(batch), batch.length.copy(), batch.trivial
     zero = np.zeros((3, count, 1))
     solved = Solved(
         Certificate(batch.zeros(), zero[0], length, length <= batch.eps, zero[1], zero[2]),
@@ -163,6 +162,7 @@ def _keep_best(best: Certificate, rows: Array, new: Certificate) -> tuple[Array,
     if np.count_nonzero(better) == len(best.cost):
         vars(best).update(vars(new))
     else:
+        which = slice(None) if better.all() else better
         for field in fields(Certificate):
-            getattr(best, field.name)[rows[better]] = getattr(new, field.name)[better]
+            getattr(best, field.name)[rows[which]] = getattr(new, field.name)[which]
     return np.where(better[:, None], gap, old_gap), best.residual[rows]

@@ -1,9 +1,9 @@
-"""One number from each row. NumPy pays more for each short row than its arithmetic costs."""
+"""Arithmetic row by row. NumPy pays more for each short row than its arithmetic costs."""
 
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import ROWS, typed_kernel
+from lipbench.kernels.jit import ROWS, VECTOR, typed_kernel
 
 
 @typed_kernel(ROWS, ROWS)
@@ -38,3 +38,12 @@ def largest_size(a: ndarray) -> ndarray:
             top = max(top, bits[row, i] & 0x7FFF_FFFF_FFFF_FFFF)
         out[row] = top
     return out.view(np.float64)
+
+
+@typed_kernel(ROWS, VECTOR)
+def scaled(a: ndarray, factors: ndarray) -> ndarray:
+    out = np.empty(a.shape)
+    for row in range(len(a)):
+        for i in range(a.shape[1]):
+            out[row, i] = factors[row] * a[row, i]
+    return out
