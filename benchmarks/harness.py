@@ -8,6 +8,7 @@ benchopt runs each solver once; lipbench keeps its defaults, so it certifies 10 
 each run five times.
 """
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -19,6 +20,8 @@ from time import perf_counter, sleep
 
 import pandas as pd
 import psutil
+
+import lipbench
 
 SEEDS, ROUNDS = 10, 5
 
@@ -160,6 +163,8 @@ def growth(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    # A checkout may lack the bytecode that any installed package has, benchopt included.
+    compileall.compile_dir(Path(lipbench.__file__).parent, quiet=1)
     parts = {"benchopt": beside_benchopt, "growth": growth}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:

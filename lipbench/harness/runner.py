@@ -110,7 +110,7 @@ def execute(
     require_room(chosen, here=scheduler is None)
     notices: list[str] = []
     with open_store(folder) as store:
-        require_replaceable(store)
+        require_replaceable(store, plan.suite.name)
         due = [run for run in chosen if fresh or not _is_stored(store, run.task)]
         try:
             if due:

@@ -5,6 +5,7 @@ pickled: a results folder may come from anybody.
 """
 
 import json
+import os
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -156,9 +157,9 @@ def open_store(folder: Path) -> Iterator[Store]:
     except Timeout as error:
         raise InputError(f"another lipbench is writing to {folder}; wait for it to end") from error
     except (OSError, sqlite3.OperationalError) as error:
-        raise InputError(
-            f"cannot write to {folder}: {getattr(error, 'strerror', None) or error}. Finished runs "
-            "are kept: once that is mended, the same command goes on from them"
-        ) from error
+        message = f"cannot write to {folder}: {getattr(error, 'strerror', None) or error}"
+        if os.path.exists(private / "store.sqlite"):
+            message += ". Finished runs are kept: once that is mended, the same command goes on"
+        raise InputError(message) from error
     except (sqlite3.DatabaseError, zlib.error) as error:
         raise InputError(f"{private} is damaged ({error}); delete it to measure afresh") from error

@@ -211,7 +211,7 @@ def _locate(given: str) -> Path:
         return path.absolute()
     if known := bundled.get(given.removesuffix(".toml")):
         return known
-    require(not os.path.isdir(path), f"{given} is a folder; give a suite file")
+    require(not os.path.isdir(path), f"{given!r} is a folder; give a suite file")
     beside = [str(file) for file in path.parent.glob("*.toml")]
     raise InputError(
         f"there is no suite file or bundled suite {given!r}; {nearest(given, [*bundled, *beside])}"

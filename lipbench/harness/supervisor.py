@@ -90,6 +90,7 @@ class _Process:
         self.threads = threads
         self.solvers: set[str] = set()  # that have run in it
         self._held: str | None = None  # the case whose reference it has
+        self._children: list[psutil.Process] = []  # when last seen: a crash would orphan them
         self._ready, self._tail = False, b""
         self._answers: SimpleQueue[Any] = SimpleQueue()
         self._launch = launch(threads)
@@ -120,6 +121,9 @@ class _Process:
 
     def close(self) -> None:
         self._launch.close()
+        for child in self._children:
+            with suppress(psutil.Error):
+                child.kill()
 
     def _ask(self, message: Any, patience: float, memory: int, wanted: Callable[[], bool]) -> Any:
         asked = perf_counter()
@@ -136,7 +140,7 @@ class _Process:
             if not wanted():
                 raise AbandonedError
             polls += 1
-            self._watch(memory, with_children=polls % 10 == 0)
+            self._watch(memory, with_children=polls % 10 == 2)
 
     def _watch(self, memory: int, *, with_children: bool) -> None:
         if self._child.poll() is not None:
@@ -160,7 +164,9 @@ class _Process:
         with suppress(psutil.Error):
             process = psutil.Process(self._child.pid)
             used = process.memory_info().rss
-            for child in process.children(recursive=True) if with_children else ():  # slow
+            if with_children:  # slow
+                self._children = process.children(recursive=True)
+            for child in self._children:
                 used += child.memory_info().rss
         return used
 

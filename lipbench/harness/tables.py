@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lipbench.core.errors import require
 from lipbench.harness import schema
 from lipbench.harness.jobs import digest
 from lipbench.harness.machine import machine_name
@@ -22,11 +23,15 @@ _GROUP_ROWS = {"runs": 20_000, "traces": 50_000, "arrays": 64}  # held in memory
 _BLANKS = {"string": "", "int64": 0, "float64": np.nan, "bool": False}
 
 
-def require_replaceable(store: Store) -> None:
-    """Tables that are not the ones last written here may be another program's, or newer."""
+def require_replaceable(store: Store, suite: str) -> None:
+    """Tables that this store did not write could not be written again: leave another suite's."""
     written = store.note("tables") or ""
     if (store.folder / "runs.parquet").exists() and not written.endswith(_stamps(store)):
-        read_info(store.folder, damaged_is_fine=True)
+        held = read_info(store.folder, damaged_is_fine=True).get("name", suite)
+        require(
+            held == suite,
+            f"{store.folder} holds the results of another suite, {held!r}; give a new folder",
+        )
 
 
 def write_tables(store: Store, finished: Finished, info: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """The worker process: jobs come pickled on standard input, and answers go on standard output."""
 
+import ctypes
 import faulthandler
 import gc
 import mmap
@@ -20,6 +21,8 @@ from lipbench.harness.jobs import Job, Record, Reference
 from lipbench.harness.trial import failure
 from lipbench.harness.workshop import Workshop
 
+SET_CHILD_SUBREAPER = 36
+
 
 def main(folder: str) -> None:
     """Garbage collection is off until the plugins are loaded, and then passes over them."""
@@ -27,8 +30,12 @@ def main(folder: str) -> None:
     del sys.argv[1:]
     jobs, answers = _take_streams()
     faulthandler.enable()
-    with suppress(OSError):  # if the machine runs out of memory, this is the process to kill
-        Path("/proc/self/oom_score_adj").write_text("1000")
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(
+            SET_CHILD_SUBREAPER, 1, 0, 0, 0
+        )  # no daemon slips out of the family
+        with suppress(OSError):  # if the machine runs out of memory, this is the process to kill
+            Path("/proc/self/oom_score_adj").write_text("1000")
     with (scratch / "pulse").open("r+b") as file:
         clock = Clock(mmap.mmap(file.fileno(), PULSE_BYTES))
     exclude_loading(clock)

@@ -22,6 +22,8 @@ class Workshop:
             file.write_bytes(content)
         sys.path.extend(str(self._local(root)) for root in setup.roots)
         self.registry = Registry(map(self._local, setup.plugins))
+        # The harness has checked for clashes, so these names need no installed plugin to be loaded.
+        self._by_path = {(entry.kind, entry.name): entry.cls for entry in self.registry.local}
         self._recipes: dict[str, tuple[Any, dict[str, Any]]] = {}
 
     def build(self, item: Item) -> Any:
@@ -29,7 +31,10 @@ class Workshop:
         if item.key not in self._recipes:
             self._recipes[item.key] = pickle.loads(item.recipe)
         source, arguments = self._recipes[item.key]
-        return self.make(source or self.registry.get(item.kind, item.name), arguments)
+        if source is None:
+            named = item.kind, item.name
+            source = self._by_path.get(named) or self.registry.get(*named)
+        return self.make(source, arguments)
 
     def make(self, source: Any, arguments: Mapping[str, Any]) -> Any:
         values = {name: self._value(value) for name, value in arguments.items()}

@@ -140,6 +140,10 @@ class Rogue(Good):
         log("lingering", os.getpid())
         threading.Thread(target=time.sleep, args=[600]).start()
 
+    def _daemon(self, problem):
+        script = 'sleep 600 > /dev/null 2>&1 & echo "child $!" >> "$ROGUES_LOG"'
+        subprocess.run(script, shell=True, start_new_session=True)
+
     def _wait(self, problem):
         gate = Path(os.environ["ROGUES_LOG"]).with_name("gate")
         if not gate.exists():

@@ -21,6 +21,7 @@ ACTS = {
     "matrix": ("error", "changed its inputs"),
     "meddle": ("solved", ""),
     "linger": ("solved", ""),
+    "daemon": ("solved", ""),
 }
 TIMEOUT = 0.5
 
@@ -122,13 +123,19 @@ def test_nothing_outlives_a_killed_harness(tmp_path):
 
 
 def test_a_missing_reference_is_reported_and_never_used(tmp_path):
-    problems = """[{ name = "shrinking", cost = "understated" },
-                   { name = "shrinking", hangs = true }, "shrinking"]"""
-    write_suite(tmp_path, '["good"]', "reference_timeout = 2", problems)
+    hanging = """
+        [[experiment]]
+        name = "hanging"
+        problems = [{ name = "shrinking", hangs = true }]
+        solvers = ["good"]
+        reference_timeout = 0.2
+    """
+    problems = '[{ name = "shrinking", cost = "understated" }, "shrinking"]'
+    write_suite(tmp_path, '["good"]', hanging, problems)
     code, output = run(tmp_path, "--jobs", "1")
     rows = runs(tmp_path)
     assert code == 1
-    assert list(rows.status) == ["error", "error", "solved"]
+    assert list(rows.status) == ["error", "solved", "error"]
     assert "reference could not be certified" in output
     assert rows.reference_gap[0] > 0.1
-    assert "reference_timeout" in rows.message[1]
+    assert "reference_timeout" in rows.message[2]

@@ -84,7 +84,7 @@ def test_only_what_is_new_runs(tmp_path):
     imported = {line.split("|")[-1].strip() for line in output.splitlines()}
     assert code == 0
     assert "lipbench.harness.runner" in imported
-    assert not imported & {"scipy.linalg", "scipy.sparse", "numba", "pandas", "pyarrow"}
+    assert not imported & {"matplotlib", "numba", "pandas", "pyarrow"}
 
     (tmp_path / "log").unlink()
     write_suite(tmp_path, '["good", { name = "good", rate = [0.6, 0.7, 0.8] }]', "seeds = 2")
@@ -138,6 +138,13 @@ def test_an_unrelated_folder_is_left_alone(tmp_path, name):
     with pytest.raises(lipbench.InputError, match=r"other files|not written by lipbench"):
         lipbench.run_suite(suite_of(), tmp_path)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
+
+
+def test_another_suites_published_results_are_left_alone(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
+    with pytest.raises(lipbench.InputError, match="results of another suite"):
+        lipbench.run_suite(suite_of() | {"name": "Mine"}, tmp_path)
+    assert (tmp_path / "runs.parquet").read_bytes() == (SAMPLE / "runs.parquet").read_bytes()
 
 
 def test_the_sample_of_format_1_still_loads():

@@ -208,3 +208,14 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in output.splitlines()}
     assert "typer" in imported
     assert not imported & {"scipy", "pandas", "matplotlib", "numba"}
+
+
+def test_planning_loads_no_part_of_scipy():
+    """They would double the time of a run whose results are all stored."""
+    script = (
+        "import sys, lipbench.harness.runner, lipbench.problems, lipbench.solvers\n"
+        "print(*sys.modules)"
+    )
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "lipbench.solvers.flips" in output.split()
+    assert not {"scipy.linalg", "scipy.sparse", "scipy.fft", "numba"} & set(output.split())
