@@ -1,13 +1,14 @@
 """A user's own data, as a problem in a suite."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import scipy
 
-from lipbench.core.arrays import Array, Shape, floating, is_sparse
+from lipbench.core.arrays import Array, Shape, floating
 from lipbench.core.errors import require
 from lipbench.core.instance import Instance, ProblemFamily
 from lipbench.core.problem import Problem, ProblemSet
@@ -36,22 +37,26 @@ class Files(ProblemFamily):
         )
 
     def generate(self, rng: np.random.Generator) -> Instance:
-        matrix = _finite(read_array(self.matrix, matrix=True), self.matrix)
+        skipped: list[str] = []
+        matrix = _read(read_array, self.matrix, skipped, matrix=True)
         require(matrix.ndim == 2, f"{self.matrix} must hold a matrix, not shape {matrix.shape}")
         rows = matrix.shape[0]
-        x = _finite(read_vector(self.measurement, rows=rows), self.measurement)
+        x = _read(read_vector, self.measurement, skipped, rows=rows)
         require(
             x.ndim <= 2 and len(x) == rows,
             f"{self.measurement} has shape {x.shape}, but {self.matrix} has {rows} rows",
         )
+        problem: Problem | ProblemSet
         if self.separate:
             operator, columns = Matrix(matrix, shape=self.shape), x.reshape(rows, -1).T
-            problems = ProblemSet(operator, floating(columns), self._eps(rows), L1())
-            truths = self._truth((*operator.input_shape, len(columns)))
-            return Instance(problems, None if truths is None else np.moveaxis(truths, -1, 0))
-        operator = Matrix(matrix, x.shape[1] if x.ndim == 2 else None, self.shape)
-        problem = Problem(operator, x, self._eps(x.size), L1())
-        return Instance(problem, self._truth(operator.input_shape))
+            problem = ProblemSet(operator, floating(columns), self._eps(rows), L1())
+            truth = self._truth((*operator.input_shape, len(columns)), skipped)
+            truth = None if truth is None else np.moveaxis(truth, -1, 0)
+        else:
+            operator = Matrix(matrix, x.shape[1] if x.ndim == 2 else None, self.shape)
+            problem = Problem(operator, x, self._eps(x.size), L1())
+            truth = self._truth(operator.input_shape, skipped)
+        return Instance(problem, truth, note="; ".join(skipped))
 
     def memory(self) -> int:
         """The files' size, which is all that is known before they are read."""
@@ -61,10 +66,10 @@ class Files(ProblemFamily):
     def _eps(self, entries: int) -> float:
         return (self.eps or 0.0) if self.sigma is None else self.sigma * entries**0.5
 
-    def _truth(self, shape: Shape) -> Array | None:
+    def _truth(self, shape: Shape, skipped: list[str]) -> Array | None:
         if self.truth is None:
             return None
-        truth = _finite(read_vector(self.truth), self.truth)
+        truth = _read(read_vector, self.truth, skipped)
         squeezed = tuple(side for side in shape if side > 1)
         flattened = (np.prod(shape[:-1]), shape[-1]) if self.separate else None
         require(
@@ -74,7 +79,13 @@ class Files(ProblemFamily):
         return floating(truth).reshape(shape)
 
 
-def _finite(array: Array, source: Path) -> Array:
-    stored = scipy.sparse.coo_array(array).data if is_sparse(array) else array
+def _read(reader: Callable[..., Any], source: Path, skipped: list[str], **hints: Any) -> Any:
+    path = split_variable(source)[0]
+
+    def say(note: str) -> None:  # results are shared, so they name no folder
+        skipped.append(note.replace(str(path), path.name))
+
+    array = reader(source, say, **hints)
+    stored = array if isinstance(array, np.ndarray) else array.tocoo().data
     require(np.isfinite(stored).all(), f"{source} holds NaN or infinity")
     return array

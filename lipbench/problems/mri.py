@@ -4,32 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.costs import L1
 from lipbench.operators import (
     PartialFourier,
-    Wavelet,
 )
 from lipbench.problems import pictures, sampling
+from lipbench.problems.sampled_image import SampledImage
 
 
 @dataclass(frozen=True)
-class MRI(ProblemFamily):
+class MRI(SampledImage):
     """A complex image's wavelet coefficients from some of its frequencies, mostly low ones."""
 
     image: pictures.Picture = "phantom"
-    side: int = 128
     seen: float = 0.3
-    snr_db: float = 30.0
-    wavelet: str = "db4"
-    levels: int | None = None
-
-    def __post_init__(self) -> None:
-        require_positive(self, "side")
-        sampling.require_share("seen", self.seen)
-        sampling.require_snr(self.snr_db)
-        self._basis()
 
     def generate(self, rng: np.random.Generator) -> Instance:
         clean, basis = pictures.load(self.image, self.side), self._basis()
@@ -50,6 +39,3 @@ class MRI(ProblemFamily):
 
     def memory(self) -> int:
         return 32 * sampling.DOUBLE * self.side**2
-
-    def _basis(self) -> Wavelet:
-        return Wavelet((self.side, self.side), self.wavelet, self.levels)

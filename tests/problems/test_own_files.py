@@ -54,3 +54,11 @@ def test_columns_are_one_problem_or_one_each(generate):
 def test_bad_input_is_named(generate, names, fields, message):
     with pytest.raises(InputError, match=message):
         generate(*names, **fields)
+
+
+def test_what_was_skipped_is_noted_without_its_folder(tmp_path):
+    (tmp_path / "A.csv").write_text("left,right\n1,2\n3,4\n5,6\n")
+    (tmp_path / "x.csv").write_text("1\n2\n3\n")
+    instance = Files(tmp_path / "A.csv", tmp_path / "x.csv", eps=1).generate(RNG)
+    assert instance.problem.operator.matrix().tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert "A.csv" in instance.note and str(tmp_path) not in instance.note
