@@ -71,4 +71,6 @@ def run(
     run_output.say(f"Results: {folder}")
     if report:
         run_output.say(f"Report: {reporting.build(folder)}")
+    for fault in plan.maker.workshop.registry.faults:  # last: loading them must not cost a run
+        run_output.say(f"notice: {fault}", fg="yellow")
     raise typer.Exit(1 if summary.faults else 0)
