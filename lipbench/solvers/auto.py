@@ -20,6 +20,7 @@ from lipbench.solvers.threshold import Threshold
 from lipbench.solvers.working_set import WorkingSet
 
 CACHED_ENTRIES = 2**18  # a larger matrix is read from main memory, where precision costs time
+MOST_ITERATIONS = 1500  # short of where the driver would call a slow stage stalled
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,17 @@ class Auto(Chain):
         elif matrix is not None:
             yield Stage(WorkingSet(), iterations=100)
 
-        budget = first_order_budget(batch)
+        # With nothing to factorise, a first-order method is best for as long as it makes progress.
+        small = reducible(problem)
+        budget = first_order_budget(batch) if small else MOST_ITERATIONS
         if type(batch.cost) is Nuclear:
-            yield Stage(LowRank(), budget)
+            yield Stage(LowRank(), budget, renewed=not small)
         elif not isinstance(matrix, np.ndarray) or Flips().unsupported(problem):
-            yield Stage(AdaptiveCP(), budget)
+            yield Stage(AdaptiveCP(), budget, renewed=not small)
         elif matrix.size > CACHED_ENTRIES and not MixedFlips().unsupported(problem):
-            yield Stage(MixedFlips(), budget)
+            yield Stage(MixedFlips(), budget, renewed=not small)
         else:
-            yield Stage(Flips(), budget)
+            yield Stage(Flips(), budget, renewed=not small)
 
         yield Stage(InteriorPoint())
         yield Stage(Newton(), last=True)
@@ -58,10 +61,8 @@ def first_order_budget(batch: Batch) -> float:
 
     The unit is the time to read one entry of a matrix. A batch shares the interpreter's overhead.
     """
-    if not reducible(batch.problem()):
-        return 1000
     rows, columns = batch.x.shape[1], batch.unknowns
     product = np.size(batch.operator.matrix()) if batch.operator.has_matrix else 0
     iteration = 1e5 / len(batch) + product + 30 * (rows + columns)
     second_order = 1e7 + rows * columns * (500 + 2 * min(rows, columns))
-    return min(second_order / 2 / iteration, 1000)
+    return min(second_order / 2 / iteration, MOST_ITERATIONS)

@@ -20,6 +20,7 @@ from lipbench.core.solver import BatchSolver, Solver, State
 class Stage:
     solver: Solver
     iterations: float = np.inf
+    renewed: bool = False  # the budget starts anew whenever the solver's gap has fallen threefold
     last: bool = False  # its refusal, or its end, is the chain's
 
 
@@ -54,6 +55,8 @@ class Chain(BatchSolver):
                     raise
                 s.working = np.zeros_like(s.working)
         s.left -= 1
+        if s.stage.renewed and inner.gap is not None and 0 < inner.gap.max() < s.mark / 3:
+            s.left, s.mark = s.stage.iterations, inner.gap.max()
         diverged = ~np.isfinite(dot(inner.f, inner.f))
         if diverged.any():
             inner.f = np.where(diverged, 0, inner.f)
@@ -70,7 +73,7 @@ def _hand_over(batch: Batch, s: State) -> None:
         s.stage, s.waiting = next(s.stages), np.ones(len(batch), dtype=bool)
     together = s.stage.solver._chunk_entries > 1
     s.working = s.waiting & (together or np.cumsum(s.waiting) == 1)
-    s.waiting, s.left = s.waiting & ~s.working, s.stage.iterations
+    s.waiting, s.left, s.mark = s.waiting & ~s.working, s.stage.iterations, np.inf
     part = replace(batch, start=s.f)
     part = part if s.working.all() else part[s.working]
     if part.start is not None and not part.start.any():

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lipbench.core.arrays import Array, divide, flat, norm, phase
+from lipbench.core.arrays import ROUNDING, Array, divide, flat, norm, phase
 from lipbench.core.batch import Batch
 from lipbench.core.linalg import Linear
 from lipbench.costs import L1, L2, Group, Linf, NonnegativeL1, Nuclear, OrderedL1, WeightedL1
@@ -19,8 +19,11 @@ def jacobian(batch: Batch, v: Array, f: Array, t: float) -> Linear:
     if closed_form := CLOSED_FORMS.get(type(batch.cost)):
         return closed_form(batch, v, f)
 
+    # Midway, in digits, between the rounding of v and the distance from one kink to the next.
+    step = np.sqrt(ROUNDING * np.linalg.norm(v) * (np.linalg.norm(v - f) or np.linalg.norm(v)))
+
     def differences(d: Array) -> Array:
-        h = divide(1e-8 * np.linalg.norm(v), norm(d), 1.0)
+        h = divide(step, norm(d), 1.0)
         return (batch.prox(v + h * d, np.full_like(h, t)) - f) / h
 
     return differences

@@ -18,13 +18,13 @@ from numpy.linalg import norm
 
 from lipbench.core.arrays import ROUNDING, Array
 from lipbench.core.batch import Batch
-from lipbench.solvers.feasibility import check_feasible, feasible_reduction
+from lipbench.solvers.feasibility import feasible_reduction, smallest_residual
 from lipbench.solvers.newton_spaces import Curvature, Factorised, MatrixFree, Space
 from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.reduction import reducible
 
-# The fewest Newton steps without progress after which to give up.
-PATIENCE = 150
+# After this many Newton steps, a proximal step is taken as it stands.
+MOST_INNER = 8
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,7 @@ class Newton(OneByOne):
         if reducible(batch.problem()):
             space = Factorised(batch, feasible_reduction(batch))
         else:
-            space = MatrixFree(batch)
-            for fit in check_feasible(batch):
-                yield fit, space.b
+            space = MatrixFree(batch, (yield from smallest_residual(batch)))
         dual = _Dual(space, *_start(space))
         damping, memory, inner, best, best_at = 1e-2, 0.0, 0, np.inf, 0
         for step in count():
@@ -48,23 +46,22 @@ class Newton(OneByOne):
                     yield dual.f, space.dual(dual.u)
                 else:
                     t, error = dual.ascend(d, float(gradient @ d))
-            point = space.repair(dual.f)
-            yield point, space.dual(dual.u)
-
-            if (gap := _gap(space, point, dual.u)) < best / 2:
+            if gained := (gap := _gap(space, dual.f, dual.u)) < best / 2:
                 best, best_at = gap, step
-            if best < 1e-14 or step - best_at > (PATIENCE + best_at if best > 1e-9 else 10):
+            yield (
+                space.repair(
+                    dual.f, thoroughly=isinstance(space, Factorised) or (gained and gap < 1e-3)
+                ),
+                space.dual(dual.u),
+            )
+            if best < 1e-14 or step - best_at > (space.patience + best_at if best > 1e-9 else 10):
                 return
 
             # A short step has met kinks that the Jacobian did not foresee.
-            change, memory = (0.1, 0.1) if t > 0.7 else (1, 0.4) if t > 0.2 else (4, 0.7)
-            damping, inner = min(max(change * damping, 1e-14), 1), inner + 1
-            moved, noise = norm(dual.f - dual.centre), 4 * ROUNDING * norm(dual.v)
-            if error <= max(0.1 * moved, noise):
-                if moved > 100 * noise:
-                    growth = 10 if inner <= 2 else 3 if inner <= 8 else 1.5
-                else:  # converged, but for the digits that a long step's prox cancels
-                    growth = 0.1 if norm(dual.v) > 10 * norm(dual.f) else 1
+            change = 0.1 if t > 0.7 else 1 if t > 0.2 else max(0.1 / max(t, 1e-4), 4)
+            damping = min(max(change * damping, 1e-16), 1)
+            memory, inner = 0.1 if t > 0.7 else 0.4 if t > 0.2 else 0.7, inner + 1
+            if growth := _growth(dual, error, inner):
                 dual, inner = _Dual(space, dual.f, dual.u, growth * dual.s), 0
 
 
@@ -107,16 +104,32 @@ def _unit(u: Array) -> Array:
     return u / norm(u)
 
 
+def _growth(dual: _Dual, error: float, steps: int) -> float | None:
+    """The next proximal step's length over this one's, or None if this one is not yet done."""
+    moved, noise = norm(dual.f - dual.centre), 4 * ROUNDING * norm(dual.v)
+    if error > max(0.1 * moved, noise):
+        if steps < MOST_INNER:
+            return None
+        # A shorter step is easier on Newton, but only a longer one makes the dual point feasible.
+        return 1 / 3 if dual.space.polar(dual.space.adjoint(dual.u)) < 1.5 else 2
+    if moved > 100 * noise:
+        return 10 if steps <= 2 else 3
+    # Converged, but for the digits that a long step's prox cancels.
+    return 0.1 if norm(dual.v) > 10 * norm(dual.f) else 1
+
+
 def _start(space: Space) -> tuple[Array, Array, float]:
-    """A centre, a dual point, and a proximal step about as long as the solution."""
-    if space.start is not None and (s := space.polar(space.start)) > 0:
-        r = space.b - space.forward(space.start)
-        u = r if norm(r) > 1e-8 * norm(space.b) else space.b
-        if (polar := space.polar(space.adjoint(u))) > 0:
-            return space.start, u / polar, s
+    """A centre, a dual point, and a short proximal step."""
     g = space.adjoint(space.b)
     polar, p = space.polar(g), space.forward(g)
-    return np.zeros_like(g), space.b / polar, polar * (space.b @ p) / (p @ p)
+    centre, u, s = np.zeros_like(g), space.b / polar, polar * (space.b @ p) / (p @ p)
+    if space.start is not None:
+        start = space.repair(space.start, thoroughly=False)
+        r = space.b - space.forward(start)
+        polar = space.polar(space.adjoint(r))
+        if norm(r) < norm(space.b):
+            centre, u = start, r / polar if polar > 0 and r @ space.b > 0 else u
+    return centre, u, s
 
 
 def _gap(space: Space, f: Array, u: Array) -> float:

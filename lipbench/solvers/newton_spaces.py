@@ -4,19 +4,20 @@ Each space poses the constraint as norm(b - M f) <= radius on real vectors.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import scipy.linalg
 
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
-from lipbench.core.certificate import inner_radius, ray_scale
+from lipbench.core.certificate import EXACT, ray_scale
 from lipbench.core.linalg import Linear
-from lipbench.solvers.feasibility import BURST, one_sided
+from lipbench.solvers.fitting import fits, inverse_squares, one_sided
 from lipbench.solvers.jacobians import jacobian
-from lipbench.solvers.one_by_one import native, real
-from lipbench.solvers.reduction import Reduced
+from lipbench.solvers.one_by_one import BURST, native, real
+from lipbench.solvers.reduction import Reduced, what_is_left
 
 # Conjugate gradients stop when their residual has shrunk by this factor, or after so many steps.
 SHRINK, MOST_STEPS = 0.03, 1000
@@ -36,6 +37,7 @@ class Curvature:
 class Space:
     b: Array
     radius: float
+    patience: int  # the fewest Newton steps without progress after which to give up
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
@@ -55,9 +57,14 @@ class Space:
         """The original problem's dual point."""
         return u
 
-    def repair(self, f: Array) -> Array:
-        """A feasible point near f, if one is at hand."""
-        return f
+    def repair(self, f: Array, thoroughly: bool) -> Array:
+        """A feasible point near f, if one is at hand: for choice a multiple, which keeps zeros."""
+        radius = np.full((1, 1), self.radius)
+        scale = ray_scale(self.b[None], self.forward(f)[None], radius).item()
+        return scale * f if np.isfinite(scale) else self._restore(f) if thoroughly else f
+
+    def _restore(self, f: Array) -> Array:
+        raise NotImplementedError
 
     def value(self, f: Array) -> float:
         return self.batch.value(self._stack(f)).item()
@@ -78,6 +85,8 @@ class Space:
 
 class Factorised(Space):
     """M is diag(values) @ right, whose rows are orthonormal."""
+
+    patience = 150
 
     def __init__(self, batch: Batch, reduced: Reduced) -> None:
         super().__init__(batch)
@@ -114,15 +123,11 @@ class Factorised(Space):
                 break
         yield scipy.linalg.cho_solve((factor, False), gradient, check_finite=False)
 
-    def repair(self, f: Array) -> Array:
-        """Unless scaling will do: the nearest feasible point, by Newton on its multiplier."""
-        p = self.forward(f)
-        scale = ray_scale(self.b[None], p[None], np.full((1, 1), self.radius)).item()
-        if np.isfinite(scale):
-            return scale * f
+    def _restore(self, f: Array) -> Array:
+        """The nearest feasible point, by Newton's method on its multiplier."""
         if one_sided(self.batch):
             return f
-        r, squares, weight = self.b - p, self._values**2, 0.0
+        r, squares, weight = self.b - self.forward(f), self._values**2, 0.0
         if self.radius == 0:
             return f + (r / self._values) @ self._right
         for _ in range(50):
@@ -136,11 +141,18 @@ class Factorised(Space):
 
 
 class MatrixFree(Space):
-    """M is the operator itself."""
+    """M is the operator itself. `outside` is the part of x that is out of reach, if it is known."""
 
-    def __init__(self, batch: Batch) -> None:
+    patience = 1000
+
+    def __init__(self, batch: Batch, outside: Array | None) -> None:
         super().__init__(batch)
-        self.b, self.radius = real(batch.x[0]), inner_radius(batch.eps, norm(batch.x)).item()
+        x = real(batch.x[0])
+        self._outside = np.zeros_like(x) if outside is None or one_sided(batch) else outside
+        self.b = x - self._outside
+        self.radius, self._leverage = what_is_left(batch, self._outside)
+        weights = batch.once("row weights", lambda: inverse_squares(batch.forward, batch.zeros()))
+        self._squares = 1 / weights[0].repeat(len(x) // weights.size)
 
     def forward(self, f: Array) -> Array:
         return real(self.batch.forward(self._stack(f))[0])
@@ -148,21 +160,34 @@ class MatrixFree(Space):
     def adjoint(self, u: Array) -> Array:
         return real(self.batch.adjoint(self._stack(u))[0])
 
+    def dual(self, u: Array) -> Array:
+        return u + self._leverage * np.linalg.norm(u) * self._outside
+
     def solve(self, curvature: Curvature, gradient: Array) -> Iterator[Array | None]:
         """Conjugate gradients, cut short: an inexact step is still uphill."""
-        d, r, direction, n = np.zeros_like(gradient), gradient, gradient, curvature.n
-        first = rr = r @ r
+        n, diagonal = curvature.n, self._squares + curvature.bend
+        d, r, direction = np.zeros_like(gradient), gradient, gradient / diagonal
+        first = rr = r @ direction
         for step in range(1, MOST_STEPS):
-            g = self.adjoint(direction)
-            q = self.forward(curvature.J(g[None])[0] + curvature.damping * g)
-            q = q + curvature.bend * (direction - (n @ direction) * n)
+            q = self.forward(curvature.J(self.adjoint(direction)[None])[0])
+            q = q + (curvature.damping * self._squares + curvature.bend) * direction
+            q -= curvature.bend * (n @ direction) * n
             if not (along := direction @ q) > 0:
                 break
             d, r = d + rr / along * direction, r - rr / along * q
-            rr, previous = r @ r, rr
+            rr, previous = r @ (r / diagonal), rr
             if rr <= SHRINK**2 * first:
                 break
-            direction = r + rr / previous * direction
+            direction = r / diagonal + rr / previous * direction
             if step % BURST == 0:
                 yield None
         yield d
+
+    def _restore(self, f: Array) -> Array:
+        """By a few steps of least squares."""
+        goal = self.radius or EXACT / 1000 * np.linalg.norm(self.b)
+        reachable = replace(self.batch, x=self._stack(self.b))
+        for fit, r, _ in islice(fits(reachable, self._stack(f)), MOST_STEPS // 5):
+            if norm(r) <= goal:
+                return real(fit[0])
+        return f

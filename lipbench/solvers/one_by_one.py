@@ -10,6 +10,9 @@ from lipbench.core.solver import BatchSolver, State
 
 Steps = Iterator[tuple[Array, Array]]
 
+# An inner loop yields after this many steps, so that limits are heeded and progress is kept.
+BURST = 10
+
 
 class OneByOne(BatchSolver):
     """Written for one problem, as a plugin is, yet with set-up shared across a batch or a path.

@@ -13,7 +13,7 @@ import scipy.linalg
 
 from lipbench.core.arrays import ROUNDING, Array
 from lipbench.core.batch import Batch
-from lipbench.core.certificate import inner_radius
+from lipbench.core.certificate import NEGLIGIBLE, inner_radius
 from lipbench.core.linalg import DENSE_ENTRIES
 from lipbench.core.problem import Problem
 from lipbench.solvers.one_by_one import real
@@ -95,9 +95,9 @@ class Reduced:
 
     range: Range
     b: Array
-    radius: float
     outside: Array  # the part of x that is out of reach
-    leverage: float  # its weight in a dual point of norm one
+    radius: float
+    leverage: float
 
     @classmethod
     def of(cls, batch: Batch) -> "Reduced":
@@ -107,13 +107,18 @@ class Reduced:
         outside = x - basis @ b
         missed = outside @ basis  # once more, for `outside` may weigh a millionfold in the dual
         b, outside = b + missed, outside - basis @ missed
-        length, floor = float(np.linalg.norm(x)), float(np.linalg.norm(outside))
-        eps = inner_radius(batch.eps, length).item()
-        radius = np.sqrt(max((eps - floor) * (eps + floor), 0))
-        noise = floor <= 16 * ROUNDING * length or floor > batch.eps.item()
-        leverage = 0.0 if noise else 1 / max(radius, np.sqrt(ROUNDING * length * floor))
-        return cls(span, b, float(radius), outside, leverage)
+        return cls(span, b, outside, *what_is_left(batch, outside))
 
     def dual(self, u: Array) -> Array:
         """The original problem's dual point that is as good as this reduced one."""
         return self.range.basis @ u + self.leverage * np.linalg.norm(u) * self.outside
+
+
+def what_is_left(batch: Batch, outside: Array) -> tuple[float, float]:
+    """The radius within the range, and the weight of `outside` in a dual point of norm one."""
+    length, floor = float(np.linalg.norm(batch.x)), float(np.linalg.norm(outside))
+    eps = inner_radius(batch.eps, length).item()
+    radius = float(np.sqrt(max((eps - floor) * (eps + floor), 0)))
+    if floor <= 16 * ROUNDING * length or batch.eps.item() <= NEGLIGIBLE * length:
+        return radius, 0.0
+    return radius, 1 / max(radius, np.sqrt(ROUNDING * length * floor))
