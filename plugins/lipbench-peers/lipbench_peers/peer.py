@@ -1,0 +1,39 @@
+"""What every adapter shares: a library that may be missing, and its threads."""
+
+from functools import cache
+from importlib import import_module
+from typing import ClassVar
+
+from threadpoolctl import ThreadpoolController
+
+import lipbench
+
+
+class Peer(lipbench.Solver):
+    extra: ClassVar[str]  # of this package
+    modules: ClassVar[tuple[str, ...]]
+
+    @classmethod
+    def unavailable(cls) -> str | None:
+        """Importing here, before any run, also keeps the imports off the clock."""
+        failure = next(filter(None, map(_import_failure, cls.modules)), None)
+        return failure and f"{failure}; pip install 'lipbench-peers[{cls.extra}]'"
+
+
+def pinned_threads() -> int:
+    """As many as BLAS may use, for the libraries that would otherwise take every core."""
+    return min((library.num_threads for library in _blas().lib_controllers), default=1)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _import_failure(module: str) -> str | None:
+    try:
+        import_module(module)
+    except Exception as error:  # a binary built for another NumPy raises more than ImportError
+        return f"cannot import {module} ({type(error).__name__}: {error})"
+    return None

@@ -1,0 +1,147 @@
+"""Every adapter against CVXPY models that are written out here."""
+
+import sys
+from dataclasses import replace
+from itertools import islice, pairwise
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse
+
+import lipbench
+from lipbench import costs, operators
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+import lipbench_peers
+
+SOLVERS = lipbench_peers.lipbench_solvers()
+GENERAL = ["lipbench", "spgl1", "pyproximal", "cvxpy-clarabel", "cvxpy-scs"]
+RNG = np.random.default_rng(0)
+A, WEIGHTS = RNG.standard_normal((12, 24)), RNG.uniform(1, 2, 24)
+X = A[:, :3] @ RNG.uniform(1, 2, (3, 3)) + 0.1 * RNG.standard_normal((12, 3))
+BASE = lipbench.Problem(operators.Matrix(A), X[:, 0], 0.4, costs.L1())
+
+
+def build(name):
+    if reason := SOLVERS[name].unavailable():
+        pytest.skip(reason)
+    return SOLVERS[name]()
+
+
+def answer(solver, problem):
+    assert solver.unsupported(problem) is None
+    if isinstance(solver, lipbench.OneShotSolver):
+        return solver.solve(problem, 1e-8)
+    for (before, _), (f, _) in pairwise(islice(solver.iterate(problem), 0, 20_000, 20)):
+        if np.linalg.norm(f - before) < 1e-8 * np.linalg.norm(f):
+            return f
+    pytest.fail("the iterates did not settle")
+
+
+def assert_optimal(f, problem, model=cp.norm1):
+    shape, x = problem.operator.input_shape, problem.measurement
+    units = np.eye(f.size).reshape(-1, *shape)
+    matrix = problem.operator.apply_many(units).reshape(f.size, -1).T
+    variable = cp.Variable(f.size, complex=np.iscomplexobj(x), nonneg=model is cp.sum)
+    fits = cp.norm(x.ravel() - matrix @ variable) <= problem.eps
+    optimum = cp.Problem(cp.Minimize(model(variable)), [fits]).solve(solver="CLARABEL")
+    assert f.shape == shape
+    assert problem.cost.value(f) == pytest.approx(optimum, rel=1e-5)
+    slack = 1e-5 * (problem.eps or np.linalg.norm(x))
+    assert np.linalg.norm(x.ravel() - matrix @ f.ravel()) <= problem.eps + slack
+
+
+LASSOS = {
+    "plain": (BASE, cp.norm1),
+    "sparse": (replace(BASE, operator=operators.Matrix(scipy.sparse.csr_array(A))), cp.norm1),
+    "weighted": (replace(BASE, cost=costs.WeightedL1(WEIGHTS)), lambda f: WEIGHTS @ cp.abs(f)),
+    "non-negative": (replace(BASE, cost=costs.NonnegativeL1()), cp.sum),
+    "costly start": (replace(BASE, start=np.full(24, 5.0)), cp.norm1),
+}
+OTHERS = {
+    "linf": (replace(BASE, cost=costs.Linf()), cp.norm_inf),
+    "group": (
+        lipbench.Problem(operators.Matrix(A, columns=3), X, 0.7, costs.Group()),
+        lambda f: cp.sum(cp.norm(cp.reshape(f, (24, 3), order="C"), axis=1)),
+    ),
+    "nuclear": (
+        lipbench.Problem(operators.Mask((4, 6), range(0, 24, 2)), X[:, 0], 0.4, costs.Nuclear()),
+        lambda f: cp.normNuc(cp.reshape(f, (4, 6), order="C")),
+    ),
+    "complex": (
+        lipbench.Problem(
+            operators.PartialFourier((23,), range(12)), X[:, 0] + 1j * X[:, 1], 4.0, costs.L1()
+        ),
+        lambda f: cp.sum(cp.abs(f)),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", LASSOS)
+@pytest.mark.parametrize("name", SOLVERS)
+def test_the_l1_family(name, case):
+    problem, model = LASSOS[case]
+    assert_optimal(answer(build(name), problem), problem, model)
+
+
+@pytest.mark.parametrize("case", OTHERS)
+@pytest.mark.parametrize("name", SOLVERS)
+def test_other_problems_are_solved_or_declined(name, case):
+    problem, model = OTHERS[case]
+    if name in GENERAL:
+        assert_optimal(answer(build(name), problem), problem, model)
+    else:
+        assert name in build(name).unsupported(problem).lower()
+
+
+@pytest.mark.parametrize("name", [name for name in SOLVERS if name != "celer"])
+def test_an_exact_fit(name):
+    problem = replace(BASE, measurement=A[:, :2] @ [1.0, -2.0], eps=0.0)
+    assert_optimal(answer(build(name), problem), problem)
+
+
+@pytest.mark.parametrize("name", ["spgl1", "spams", "celer", "sporco", "pyproximal"])
+def test_tiny_data_is_no_handicap(name):
+    tiny = replace(BASE, measurement=1e-8 * BASE.measurement, eps=1e-8 * BASE.eps)
+    assert_optimal(1e8 * answer(build(name), tiny), BASE)
+
+
+@pytest.mark.parametrize("eps", [0.4, np.array([0.3, 1.0, 2.0])])
+@pytest.mark.parametrize("name", [name for name in SOLVERS if name != "pyproximal"])
+def test_many_problems(name, eps):
+    answers = build(name).solve_many(lipbench.ProblemSet(BASE.operator, X.T, eps, BASE.cost), 1e-8)
+    for f, x, radius in zip(answers, X.T, np.broadcast_to(eps, 3), strict=True):
+        assert_optimal(f, replace(BASE, measurement=x, eps=radius))
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_path(name):
+    solver, path = build(name), [0.95 * np.linalg.norm(X[:, 0]), 2.0, 0.05, 0.4]
+    whole = getattr(solver, "solve_path", lambda *_: None)(BASE, path, 1e-8)
+    answers, f = iter(whole or ()), None
+    for eps in path:
+        problem = replace(BASE, eps=eps, start=f)
+        f = answer(solver, problem) if whole is None else next(answers)
+        assert_optimal(f, problem)
+
+
+def test_a_missing_library_is_reported_with_the_reason():
+    class Missing(SOLVERS["spgl1"]):
+        modules = ("no_such_library",)
+
+    with pytest.raises(lipbench.UnsupportedError, match=r"no_such_library.*peers\[spgl1\]"):
+        lipbench.solve(A, X[:, 0], 0.4, solver=Missing())
+
+
+def test_cvxpy_declines_a_huge_operator():
+    huge = lipbench.Problem(operators.DCT((256, 256)), np.ones((256, 256)), 1.0, costs.L1())
+    assert "too many" in build("cvxpy-scs").unsupported(huge)
+
+
+def test_lipbench_gets_no_credit_without_a_certificate(monkeypatch):
+    uncertified = replace(lipbench.solve(A, X[:, 0], 0.4), status="stalled")
+    monkeypatch.setattr(lipbench, "solve", lambda *_, **__: uncertified)
+    with pytest.raises(RuntimeError, match="not certified"):
+        build("lipbench").solve(BASE, 1e-6)
