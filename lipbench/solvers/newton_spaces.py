@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
