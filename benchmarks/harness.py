@@ -5,7 +5,7 @@
 Each figure is for a whole process, with no report, and one run at a time. Both tools get the same
 work: a 5 x 10 problem on 10 seeds, and 20 variants of a solver that returns the answer at once.
 benchopt runs each solver once; lipbench keeps its defaults, so it certifies 10 references and times
-each run five times.
+each run three to five times.
 """
 
 import compileall

@@ -1,5 +1,6 @@
 """What `lipbench run` prints. Users' names are never read as markup or as terminal codes."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -18,11 +19,12 @@ T = TypeVar("T")
 
 MOST_LINES = 40  # of one experiment's table, and of the list of faults
 LOG_EVERY = 10.0  # seconds between lines of progress, where there is no terminal
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def say(text: str, **style: Any) -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    plain = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    plain = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
     typer.secho(plain.encode(encoding, "backslashreplace").decode(encoding), **style)
 
 

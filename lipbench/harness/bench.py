@@ -84,6 +84,7 @@ class Bench:
         while (
             trial.status in _FINISHED
             and len(times) < rules.repeats
+            and not _agree(times)
             and spent + duration < REPEAT_BUDGET
         ):
             again, duration = self._trial(course, tol, recorded=False)
@@ -115,6 +116,11 @@ def _blamed(step: str) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         raise InputError(f"{step} failed: {failure(error)[1]}") from error
+
+
+def _agree(times: list[float]) -> bool:
+    """Noise only adds time, so a median that is near the least will not move much."""
+    return len(times) >= 3 and median(times) <= 1.15 * min(times)
 
 
 def _work(trial: Trial) -> tuple[str, int, int]:

@@ -176,7 +176,7 @@ def complaint(error: ValidationError, choices: Sequence[Any] = ()) -> str:
     value = first["input"]
     if choices and isinstance(value, str):
         return f"unknown value {value!r}; {nearest(value, map(str, choices))}"
-    if first["type"] == "too_short":
+    if first["type"] in ("too_short", "string_too_short"):
         return "must not be empty"
     text = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
     return f"{text.partition(', unable')[0].partition(', got')[0]}, not {value!r}"

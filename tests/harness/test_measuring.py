@@ -68,7 +68,7 @@ def test_the_clock_holds_set_up_but_no_metric_or_first_use(monkeypatch):
             return outcome.solution.size
 
     row = row_of(Slow, metrics=[Costly])
-    assert (row["seconds"], row["repeats"], row["Costly"]) == (pytest.approx(0.01), 5, 4)
+    assert (row["seconds"], row["repeats"], row["Costly"]) == (pytest.approx(0.01), 3, 4)
 
 
 def test_limits_and_the_solvers_own_rule():
