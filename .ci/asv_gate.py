@@ -8,6 +8,7 @@ parent is too old to run as a failure. So the verdict is read from its results.
 
 import json
 import math
+import os
 import re
 import subprocess
 import sys
@@ -26,7 +27,9 @@ def git(*arguments: str) -> str:
 
 
 def asv(*arguments: str) -> int:
-    return subprocess.run([sys.executable, "-m", "asv", *arguments]).returncode
+    # The install skips byte-compiling, so Python must be free to cache the little that is used.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return subprocess.run([sys.executable, "-m", "asv", *arguments], env=environment).returncode
 
 
 def result_files(commit: str) -> list[Path]:
