@@ -83,7 +83,7 @@ class Chart:
             left, right, bottom, top, tall = 0.04, 0.04, 0.06, 0.42, cell - 0.08
         else:
             cell = min(WIDTH / columns, 6.0)
-            left, bottom, top, tall = 0.72, 0.52, 0.42, min(0.56 * cell, 2.8)
+            left, bottom, top, tall = 0.72, 0.52, 0.42, min(max(0.56 * cell, 1.8), 2.8)
         width, step = cell * columns, bottom + tall + top
         names = [fitted(name, 60) for name in legend or {}]
         across = max(1, int(width / (0.75 + _LETTER * max(map(len, names), default=0))))
@@ -129,6 +129,10 @@ class Chart:
             image.save(webp, "webp", quality=70, method=0)
         else:  # lossy compression washes the colour out of thin lines
             indexed = image.quantize(method=Image.Quantize.FASTOCTREE)
+            # Quantising greys the white a little, which would show against the page.
+            indexed.putpalette(
+                [255 if level > 252 else level for level in indexed.getpalette() or []]
+            )
             indexed.save(webp, "webp", lossless=True, quality=30, method=2)
         return png.getvalue(), webp.getvalue()
 
@@ -151,7 +155,7 @@ def scale(axes: Axes, which: str, log: bool) -> None:
 def _tick(value: float, _: Any = None) -> str:
     if (
         value > 0
-        and not 1e-3 < value < 1e4
+        and not 5e-4 < value < 1e4
         and math.isclose(power := math.log10(value), round(power))
     ):
         return "10" + str(round(power)).translate(_SUPERSCRIPTS)

@@ -15,6 +15,7 @@ from lipbench.report.text import MISSING, TIMES, amount, counted, listed, number
 SHIFTS = {"seconds": 1e-3, "iterations": 1.0, "products": 1.0}
 RESOLUTION = {"seconds": 0.05}  # a clock's bias, which no number of instances averages away
 _MOST_PAIRED = 10
+_LEVEL = "no clear difference"
 
 
 class Ranking:
@@ -84,7 +85,7 @@ class Ranking:
         if ratio.pairs == 1:
             return f"{ahead}, on one instance: too few to be sure"
         if not self.is_clear:
-            return f"no clear difference from {rival}"
+            return f"{_LEVEL} from {rival}"
         return f"{ahead} ({_interval(ratio)})"
 
     def _sign(self, ratio: Ratio) -> int:
@@ -93,7 +94,7 @@ class Ranking:
     def _reading(self, ratio: Ratio, words: dict[int, str]) -> str:
         if ratio.pairs < 2:
             return "too few instances to tell" if ratio.pairs else MISSING
-        return words.get(self._sign(ratio), "no clear difference")
+        return words.get(self._sign(ratio), _LEVEL)
 
     def sheet(self) -> Sheet:
         shown = list(SHIFTS)[self.quantity != "seconds" :]
@@ -172,7 +173,10 @@ def headline(ranked: list[Ranking]) -> str:
     if not contests:
         return "No run finished." if ranked else "These results hold no runs."
     if len(ranked) == 1:
-        return f"{ranked[0].winner} comes first: {ranked[0].lead}."
+        only = ranked[0]
+        if only.lead.startswith(_LEVEL):
+            return f"There is {_LEVEL} between {only.winner} and {only.labels[only.order[1]]}."
+        return f"{only.winner} comes first: {only.lead}."
     wins = Counter(ranking.winner for ranking in contests if ranking.is_clear)
     parts = [f"{label} is clearly first in {count}" for label, count in wins.most_common(1)]
     parts += [f"{label} in {count}" for label, count in wins.most_common()[1:]]
