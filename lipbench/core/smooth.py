@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lipbench.core.arrays import Array
+from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import ray_scale
 from lipbench.core.errors import require
@@ -56,7 +56,7 @@ class SmoothForm:
         """eta-bar and eta-hat, between which the optimal cost lies."""
         batch = replace(Batch.of(self.problem), start=None)
         f = least_squares(batch)
-        require_feasible(batch, np.linalg.norm(batch.x - batch.forward(f), keepdims=True))
+        require_feasible(batch, norm(batch.x - batch.forward(f)))
         polar = batch.polar(batch.adjoint(batch.x)).item()
         lower = self._length * (self._length - self.problem.eps) / polar
         return lower, batch.value(f).item() * self.eta(batch.shaped(f)[0])

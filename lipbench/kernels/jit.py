@@ -11,30 +11,33 @@ _SETTINGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
 }
+# The versions of Numba whose private cache interface the tests have passed on.
+_KNOWN_INSIDES = {(0, 68)}
 
 
 def kernel(function: Any) -> Any:
-    """Compiled on first use, and cached.
-
-    Before it reads its cache, Numba imports its whole compiler, which takes most of the time of a
-    first solve. Cached code needs only the runtime. If Numba's insides change, its own way is used.
-    """
-    dispatcher: Any = numba.njit(cache=True, **_SETTINGS)(function)
-    with suppress(ImportError, AttributeError):
-        from numba.core.runtime import rtsys
-
-        cache = dispatcher._cache
-        start, read, read_in_full = rtsys.initialize, cache._load_overload, cache.load_overload
-
-        def load(signature: Any, context: Any) -> Any:
-            with suppress(Exception):
-                start(context)
-                if found := read(signature, context):
-                    return found
-            return read_in_full(signature, context)
-
-        cache.load_overload = load
+    """Compiled on first use, and cached."""
+    dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+    if numba.version_info.short in _KNOWN_INSIDES and numba.extending.is_jitted(dispatcher):
+        _load_without_compiler(dispatcher._cache)
     return dispatcher
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """Numba imports its whole compiler before it reads its cache, which is most of the time of a
+    first solve. Cached code needs only the runtime."""
+    from numba.core.runtime import rtsys
+
+    in_full = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # the full path knows what to do with a damaged cache
+            rtsys.initialize(context)
+            if found := cache._load_overload(signature, context):
+                return found
+        return in_full(signature, context)
+
+    cache.load_overload = load
 
 
 # For parts of other kernels. The cache notices only a change to the calling kernel's own file.
