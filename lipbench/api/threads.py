@@ -1,23 +1,27 @@
 """Share independent chunks among the threads that BLAS would otherwise use."""
 
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from functools import cache
+from functools import lru_cache
 from threading import Event
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 
-@cache
-def _blas() -> Any:
+@lru_cache(maxsize=1)
+def _blas(modules: int) -> Any:
+    """The search is slow, so it is repeated only when an import may have loaded another BLAS."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
 
 
 def thread_count() -> int:
-    return min((library.num_threads for library in _blas().lib_controllers), default=1)
+    # The most, since some packages bring a BLAS of their own that has no threads.
+    libraries = _blas(len(sys.modules)).lib_controllers
+    return max((library.num_threads for library in libraries), default=1)
 
 
 def run_all(work: Callable[[T], None], items: Sequence[T], threads: int, cancel: Event) -> None:
@@ -26,7 +30,7 @@ def run_all(work: Callable[[T], None], items: Sequence[T], threads: int, cancel:
         for item in items:
             work(item)
         return
-    with _blas().limit(limits=1):
+    with _blas(len(sys.modules)).limit(limits=1):
         pool = ThreadPoolExecutor(threads)
         try:
             futures = [pool.submit(work, item) for item in items]

@@ -73,6 +73,7 @@ def certify(batch: Batch, f: Array, dual: Array | None = None) -> Certificate:
     polar = batch.polar(batch.adjoint(u))
     # The two terms can be far larger than their difference, so allow for their rounding.
     value = ux - (eps + ROUNDING * length) * size
+    value[size < 1e-150] = 0  # its square has underflowed, so eps would count for nothing
     return Certificate(
         solution=solution,
         cost=batch.value(solution),

@@ -127,7 +127,9 @@ def _start(space: Space) -> tuple[Array, Array, float]:
         start = space.repair(space.start, thoroughly=False)
         r = space.b - space.forward(start)
         polar = space.polar(space.adjoint(r))
-        if norm(r) < norm(space.b):
+        # An ill-conditioned least-squares fit is feasible, yet far worse a start than none.
+        bound = u @ space.b - space.radius * norm(u)
+        if norm(r) < norm(space.b) and space.value(start) < 100 * bound:
             centre, u = start, r / polar if polar > 0 and r @ space.b > 0 else u
     return centre, u, s
 
