@@ -16,7 +16,7 @@ from lipbench.files.guards import require_possible
 def read_market(text: str, path: Path) -> Any:
     banner, _, rest = plain(text).lstrip().partition("\n")
     # Comments are blanked, not dropped, so that the reader's messages name the right line.
-    rest = re.sub(r"(?m)^[ \t]*%.*", "", rest).replace("D", "e").replace("d", "e")
+    rest = re.sub("%.*", "", rest).replace("D", "e").replace("d", "e")
     rest = rest.replace("\xa0", " ")
     _require_numbers(rest, path)
     data = f"%%MatrixMarket {' '.join(banner.lower().split()[1:])}\n{rest}\n".encode()
@@ -36,7 +36,8 @@ def read_market(text: str, path: Path) -> Any:
 
 def _require_numbers(body: str, path: Path) -> None:
     """SciPy stops at the first character that is not part of a number: it reads 1,5 as 1."""
-    if stray := re.search(r"[^\s\d.eE+-]|[\d.][-+]|\.\d*\.", body):
+    patterns = r"[^ \t\n0-9.eE+-]", r"-(?<=[\d.]-)", r"\+(?<=[\d.]\+)", r"\.\d*+\."
+    if stray := next(filter(None, (re.search(pattern, body) for pattern in patterns)), None):
         number = body.count("\n", 0, stray.start())
         line = body.split("\n")[number].strip()
         raise InputError(f"{path}, line {number + 2}: {line[:60]!r} is not a row of numbers")

@@ -33,6 +33,7 @@ def read_tiff(path: Path) -> Picture | None:
         require(page.imagedepth == 1, f"{path} holds a volume, not an image")
         pixels = page.asarray()
         pixels = np.atleast_3d(np.moveaxis(pixels, 0, -1) if page.axes[0] == "S" else pixels)
+        require(pixels.size and pixels.shape[2] >= colours, f"{path} is damaged: it lacks samples")
         require(pixels.dtype.kind in "iuf", f"{path} holds {pixels.dtype} values")
         if pixels.dtype.kind == "u":
             pixels = pixels << (8 * pixels.itemsize - page.bitspersample)  # 12 bits fill 16
@@ -48,7 +49,7 @@ def read_tiff(path: Path) -> Picture | None:
             icc_profile=page.iccprofile or b"",
             dpi=(per_inch * across, per_inch * down) if per_inch else None,
             native={
-                "extrasamples": page.extrasamples,
+                "extrasamples": page.extrasamples[: pixels.shape[2] - colours],
                 "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
                 "plain": page.compression == COMPRESSION.NONE,
             },

@@ -114,6 +114,14 @@ def test_damaged_images_are_named(tmp_path):
                 read_image(path)
 
 
+def test_a_colour_tiff_without_its_channels_is_refused(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", pixels(1)[..., 0])
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        file.pages.first.tags["PhotometricInterpretation"].overwrite(2)
+    with pytest.raises(InputError, match="damaged"):
+        read_image(tmp_path / "a.tif")
+
+
 def test_an_impossible_size_is_refused(tmp_path):
     Image.new("L", (1, 1)).save(tmp_path / "a.png")
     data = (tmp_path / "a.png").read_bytes()
