@@ -54,7 +54,7 @@ class _Search:
         if scipy.sparse.issparse(lasso.matrix):
             self.matrix = scipy.sparse.csc_matrix(lasso.matrix)
         else:
-            self.matrix = np.require(lasso.matrix, requirements="FW")
+            self.matrix = np.require(lasso.matrix, requirements=["F", "W"])
         pull = self.matrix.T @ x
         largest = float(pull.max() if self.positive else np.abs(pull).max())
         self.last = _Point(largest, np.zeros(len(pull)), x, float(np.linalg.norm(x)))

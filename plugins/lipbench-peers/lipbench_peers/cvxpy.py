@@ -141,7 +141,8 @@ def _cost(cost: Any, f: Any, shape: tuple[int, ...]) -> Any:
         case costs.Group() if cost.groups is None:
             sizes = cp.norm(cp.reshape(f, (shape[0], -1), order="C"), axis=1)
         case costs.Group():
-            labels = np.repeat(cost.groups, f.size // len(cost.groups))
+            labels = np.asarray(cost.groups)
+            labels = labels.repeat(f.size // len(labels))
             sizes = cp.hstack([cp.norm(f[labels == label]) for label in np.unique(labels)])
         case _:
             sizes = cp.abs(f)
