@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lipbench.core.arrays import Array, flat, norm, read_only
+from lipbench.core.arrays import ROUNDING, Array, flat, norm, read_only
 from lipbench.core.cost import Cost
 from lipbench.core.operator import Counted, Operator
 from lipbench.core.problem import Problem, ProblemSet, in_field_of
@@ -59,7 +59,8 @@ class Batch:
     @property
     def trivial(self) -> Array:
         """Which problems have the answer zero. Solvers are never given these."""
-        return (self.length <= self.eps)[:, 0]
+        # The caller's norm(x) may be rounded otherwise than ours.
+        return (self.length * (1 - 64 * ROUNDING) <= self.eps)[:, 0]
 
     def once(self, name: str, compute: Callable[[], T]) -> T:
         """Set-up that depends only on the operator, shared by one run's chunks and path points."""

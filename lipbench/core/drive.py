@@ -51,7 +51,7 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     count, length, trivial = len(batch), batch.length.copy(), batch.trivial
     zero = np.zeros((3, count, 1))
     solved = Solved(
-        Certificate(batch.zeros(), zero[0], length, length <= batch.eps, zero[1], zero[2]),
+        Certificate(batch.zeros(), zero[0], length, trivial[:, None].copy(), zero[1], zero[2]),
         status=np.where(trivial, OPTIMAL, STALLED),
         iterations=np.zeros(count, dtype=int),
         products=np.zeros(count),

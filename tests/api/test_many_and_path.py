@@ -58,6 +58,11 @@ def test_one_warning_for_all_columns():
     assert many.status.tolist() == ["iteration_limit"] * 3 + ["optimal"]
 
 
+def test_eps_equal_to_the_norm_gives_zero_however_it_is_rounded():
+    X = np.random.default_rng(0).standard_normal((12, 200))
+    assert not solve_many(A, X, np.linalg.norm(X, axis=0)).solution.any()
+
+
 def test_a_miscounted_eps():
     with pytest.raises(InputError, match="each of the 7 columns"):
         solve_many(A, COLUMNS, [1, 2])
