@@ -17,6 +17,7 @@ from lipbench.api.inputs import (
     as_start,
     require_finite,
 )
+from lipbench.api.path import follow_path
 from lipbench.api.posing import Posed, pose
 from lipbench.api.result import Result, warn_unless_optimal
 from lipbench.api.threads import run_all, thread_count
@@ -24,7 +25,7 @@ from lipbench.api.verdict import solve_batch
 from lipbench.core.arrays import Array, flat, read_only
 from lipbench.core.batch import Batch
 from lipbench.core.cost import Cost, StackedCost
-from lipbench.core.drive import STATUSES, Limits, Solved
+from lipbench.core.drive import STATUSES, Solved
 from lipbench.core.errors import require
 from lipbench.core.operator import Composition, Counted, Operator, StackedOperator
 from lipbench.core.problem import Problem, ProblemSet, in_field_of
@@ -66,7 +67,8 @@ def solve(
     posed, batch = _one_problem(A, x, cost, start, shape)
     radius = as_eps(eps, sigma, posed.entries)
     require(radius.size == 1, "eps must be one number; for several, use solve_path or solve_many")
-    result = _solve_at(radius.item(), as_solver(solver), batch, limits, posed)
+    solved = solve_batch(as_solver(solver), replace(batch, eps=radius.reshape(1, 1)), limits)
+    result = _result(solved, 0, radius.item(), posed)
     if result.status != "optimal":
         warn_unless_optimal(result.status, result.gap)
     return result
@@ -88,18 +90,17 @@ def solve_path(
 ) -> list[Result]:
     """As `solve`, with a result for each eps, in the order given.
 
-    They are solved from the largest down, each starting from the last. `max_iterations` is for
-    each, and `time_limit` for all together.
+    Each solve starts from an earlier one. `max_iterations` is for each, and `time_limit` for
+    all together.
     """
     limits, solver = as_limits(tol, max_iterations, time_limit), as_solver(solver)
     posed, batch = _one_problem(A, x, cost, start, shape)
     radii = as_eps(eps_values, sigma, posed.entries, "eps_values")
     require(radii.size == max(radii.shape, default=1), "eps_values must be a flat list of numbers")
-    found: dict[float, Result] = {}
-    for eps in np.unique(radii)[::-1].tolist():
-        result = found[eps] = _solve_at(eps, solver, batch, limits, posed)
-        if 0 < result.cost < np.inf:
-            batch = replace(batch, start=result.solution.reshape(1, -1).copy())
+    found = {
+        eps: _result(solved, row, eps, posed)
+        for eps, solved, row in follow_path(solver, batch, np.unique(radii)[::-1], limits)
+    }
     results = [found[eps] for eps in radii.ravel().tolist()]
     warn_unless_optimal([r.status for r in results], [r.gap for r in results])
     return results
@@ -183,11 +184,10 @@ def _one_problem(A: Any, x: Any, cost: Any, start: Any, shape: Any) -> tuple[Pos
     return posed, Batch.of(Problem(Counted(posed.operator), x, 0.0, cost, start))
 
 
-def _solve_at(eps: float, solver: Solver, batch: Batch, limits: Limits, posed: Posed) -> Result:
-    solved = solve_batch(solver, replace(batch, eps=np.full((1, 1), eps)), limits)
-    status, cost, bound, gap, residual, iterations, products = _scalars(solved)[:, 0].tolist()
+def _result(solved: Solved, row: int, eps: float, posed: Posed) -> Result:
+    status, cost, bound, gap, residual, iterations, products = _scalars(solved)[:, row].tolist()
     return Result(
-        solved.best.solution.reshape(posed.solution_shape),
+        solved.best.solution[row].reshape(posed.solution_shape),
         STATUSES[int(status)],
         *(cost, bound, gap, residual, eps, int(iterations), round(products)),
     )

@@ -35,10 +35,10 @@ def solve_one(
     support: ndarray,
     k: int,
 ) -> tuple[int, float, bool]:
-    """Improve f[0] in place, down to the penalty `lowest` at most; g is spoilt.
+    """Improve f[0] in place, down to the penalty `lowest` at most.
 
     The first k entries of `support`, all nonzero in f, are already in `factor`. Returns the new
-    k, the penalty, and whether f is optimal for eps.
+    k, the penalty, and whether f is optimal for eps, in which case g is up to date too.
     """
     y, z, work = np.empty(len(support) + 1), np.empty(len(support) + 1), np.empty(len(support) + 1)
     sign, pull = np.zeros(len(g)), np.empty(len(g))

@@ -6,20 +6,16 @@ the factor of the support carry over.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import scipy
 
-from lipbench import kernels
-from lipbench.core.arrays import Array, divide, is_sparse, norm
+from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import dual_value
 from lipbench.core.errors import require_positive
 from lipbench.core.solver import State
-from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests, reach
-
-MOST_COLUMNS = 6000  # a Gram matrix of 288 MB
+from lipbench.solvers.column_set import ColumnSet
+from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ class WorkingSet(PolytopeSolver):
 
     def begin(self, batch: Batch) -> State:
         assert len(batch) == 1
-        work = batch.once("working set", lambda: _Columns(batch))
+        work = _column_set(batch)
         f = batch.zeros() if batch.start is None else batch.start.copy()
         sparse = np.count_nonzero(f) <= min(self.most_nonzeros, batch.x.size)
         if not (sparse and np.isfinite(batch.value(f)).all()):
@@ -68,98 +64,25 @@ class WorkingSet(PolytopeSolver):
         s.done |= work.count * (1 if optimal else 2) > self.most_nonzeros and s.gap > 1e-2
 
 
-class _Columns:
-    """The working set: its columns in the blocks they came in, their Gram matrix, and a factor."""
+def sweep(batch: Batch, radii: Array) -> tuple[Array, Array]:
+    """Solutions and residuals at falling radii, on the columns that earlier solves have gathered.
 
-    def __init__(self, batch: Batch) -> None:
-        self.reach, self.rows = reach(batch), batch.x.size
-        self.matrix = batch.operator.matrix() if batch.operator.has_matrix else None
-        if is_sparse(self.matrix):
-            self.matrix = scipy.sparse.csc_array(self.matrix)
-        self._clear()
-
-    def _clear(self) -> None:
-        self.indices = np.empty(0, np.int64)
-        self.blocks: list[tuple[slice, Any]] = []
-        self.gram, self.factor = np.empty((0, 0)), np.empty((0, 0))
-        self.support, self.count = np.empty(0, np.int64), 0
-
-    def restart(self, batch: Batch, f: Array) -> None:
-        """Take in a new start, and keep whatever still serves it."""
-        if not f.any():
-            self._clear()
-        if not f[self.indices[self.support[: self.count]]].all():
-            self.count = 0
-        self._add(batch, np.setdiff1d(np.flatnonzero(f), self.indices, assume_unique=True))
-
-    def grow(self, batch: Batch, g: Array, penalty: float) -> float:
-        """Add the columns that pull hardest. Returns the penalty down to which the set may do."""
-        pull = np.maximum(g * self.reach[0], -g * self.reach[1])
-        strongest = pull.max()
-        pull[self.indices] = 0
-        # The Gram matrix of this many columns costs less than a pass, which spare columns may save.
-        affordable = max(int(2 * len(g) ** 0.5), self.count)
-        violators = int(np.count_nonzero(pull > penalty))
-        room = min(affordable, 2 * violators + 16, MOST_COLUMNS - len(self.indices), len(g))
-        if violators and room > 0:
-            chosen = np.argpartition(pull, -room)[-room:]
-            chosen = np.sort(chosen[pull[chosen] > 0])
-            self._add(batch, chosen)
-            pull[chosen] = 0
-        return max(pull.max() / 3, 1e-9 * strongest)
-
-    def solve(
-        self, f: Array, g: Array, residual: float, eps: float, lowest: float
-    ) -> tuple[float, bool]:
-        extents = self.reach.take(self.indices, axis=1)
-        if not len(g):
-            return 0.0, False
-        self.count, penalty, optimal = kernels.active_set.solve_one(
-            self.gram,
-            extents,
-            f,
-            g,
-            residual**2,
-            eps,
-            lowest,
-            self.factor,
-            self.support,
-            self.count,
-        )
-        return penalty, optimal
-
-    def apply(self, f: Array) -> Array:
-        return sum((block @ f[part] for part, block in self.blocks), np.zeros(self.rows))
-
-    def adjoint(self, r: Array) -> Array:
-        return np.concatenate([r @ block for _, block in self.blocks])
-
-    def _add(self, batch: Batch, indices: Array) -> None:
-        if not len(indices):
-            return
-        old, size = len(self.indices), len(self.indices) + len(indices)
-        self.indices = np.concatenate([self.indices, indices])
-        self.blocks.append((slice(old, size), self._gather(batch, indices)))
-        self.gram = _enlarged(self.gram, size, old)
-        for part, block in self.blocks:
-            cross = self.blocks[-1][1].T @ block
-            cross = cross.toarray() if is_sparse(cross) else cross
-            self.gram[old:, part], self.gram[part, old:] = cross, cross.T
-        rank = min(size, self.rows)
-        self.factor = _enlarged(self.factor, rank, self.count)
-        self.support = np.resize(self.support, rank)
-
-    def _gather(self, batch: Batch, indices: Array) -> Any:
-        if self.matrix is None:
-            units = np.zeros((len(indices), batch.unknowns))
-            units[np.arange(len(indices)), indices] = 1
-            return batch.forward(units).T
-        if isinstance(self.matrix, np.ndarray) and self.matrix.flags.c_contiguous:
-            return self.matrix.take(indices, axis=1)
-        return self.matrix[:, indices]
+    It makes no pass over the operator, so only a certificate can tell whether those were enough.
+    """
+    work, x = _column_set(batch), batch.x[0]
+    solutions = np.zeros((len(radii), batch.unknowns))
+    if not len(work.indices):
+        return solutions, x + np.zeros((len(radii), 1))
+    f, g, work.count = np.zeros((2, len(work.indices))), work.adjoint(x), 0
+    found = np.zeros((len(radii), len(g)))
+    residual, lowest = batch.length.item(), 1e-9 * np.abs(g * work.reach[0, work.indices]).max()
+    for row, eps in enumerate(radii.tolist()):
+        if not work.solve(f, g, residual, eps, lowest)[1]:
+            break
+        found[row], residual = f[0], eps
+    solutions[:, work.indices] = found
+    return solutions, x - work.apply(found)
 
 
-def _enlarged(square: Array, size: int, used: int) -> Array:
-    larger = np.empty((size, size))
-    larger[:used, :used] = square[:used, :used]
-    return larger
+def _column_set(batch: Batch) -> ColumnSet:
+    return batch.once("working set", lambda: ColumnSet(batch))

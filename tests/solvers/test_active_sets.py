@@ -79,3 +79,14 @@ def test_the_working_set_gives_up_past_its_limit():
 def test_other_costs_are_declined(solver):
     with pytest.raises(lipbench.UnsupportedError, match="l1"):
         lipbench.solve(*noisy(5), cost="linf", solver=solver)
+
+
+def test_a_path_goes_back_for_columns_that_its_smallest_eps_did_not_need():
+    A, x, eps = noisy(6, 40, 2000)
+    radii = eps * np.geomspace(4.5, 0.5, 10)
+    start = lipbench.solve(A, x, radii[-1])  # so that the set holds little but that support
+    results = lipbench.solve_path(A, x, radii, start=start)
+    assert sum(result.products > 2 for result in results) > 1
+    for radius, result in zip(radii, results, strict=True):
+        assert result.status == "optimal"
+        assert result.cost == pytest.approx(lipbench.solve(A, x, radius, solver="flips").cost)
