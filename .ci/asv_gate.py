@@ -33,7 +33,9 @@ def asv(*arguments: str) -> int:
 
 
 def result_files(commit: str) -> list[Path]:
-    folder = json.loads(Path("asv.conf.json").read_text())["results_dir"]
+    from asv.config import Config
+
+    folder = Config.load().results_dir
     return list(Path(folder).glob(f"*/{commit[:8]}-*.json"))
 
 
