@@ -95,7 +95,6 @@ def as_eps(eps: Any, sigma: Any, entries: int, name: str = "eps") -> Array:
     least = values.min()
     require(not np.isnan(least), f"{name} must be a number, not NaN")
     require(least >= 0, f"{name} must not be negative, but it is {least:g}")
-    require(values.max() < inf, f"{name} must be finite, not infinity")
     return factor * values
 
 

@@ -139,7 +139,7 @@ def solve_many(
         f"{count} columns of X",
     )
     radii = np.broadcast_to(radii.ravel(), count).copy()
-    ProblemSet(operator, posed.x, radii, the_cost)  # checks that they fit together
+    ProblemSet(operator, posed.x, 0.0, the_cost)  # checks that they fit together
     dtype = in_field_of(operator, posed.x[:1]).dtype
     if start is not None:
         start = as_start(start, (*posed.solution_shape, count), dtype.kind == "c")

@@ -9,6 +9,7 @@ from lipbench.core.batch import Batch
 from lipbench.costs import Nuclear
 from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.adaptive_cp import AdaptiveCP
+from lipbench.solvers.fitting import one_sided
 from lipbench.solvers.flips import Flips
 from lipbench.solvers.handover import Chain, Stage
 from lipbench.solvers.interior_point import InteriorPoint
@@ -45,7 +46,7 @@ class Auto(Chain):
         budget = first_order_budget(batch) if small else MOST_ITERATIONS
         if type(batch.cost) is Nuclear:
             yield Stage(LowRank(), budget, renewed=not small)
-        elif not isinstance(matrix, np.ndarray) or Flips().unsupported(problem):
+        elif not isinstance(matrix, np.ndarray) or Flips().unsupported(problem) or one_sided(batch):
             yield Stage(AdaptiveCP(), budget, renewed=not small)
         elif matrix.size > CACHED_ENTRIES and not MixedFlips().unsupported(problem):
             yield Stage(MixedFlips(), budget, renewed=not small)

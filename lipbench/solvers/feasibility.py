@@ -32,10 +32,10 @@ def check_feasible(batch: Batch) -> Iterator[object]:
 
 
 def feasible_reduction(batch: Batch) -> Reduced:
-    reduced = Reduced.of(batch)
+    signs = batch.once("signs", lambda: _allowed_signs(batch)) if one_sided(batch) else None
+    reduced = Reduced.of(batch, free=True if signs is None else signs[0] | signs[1])
     floor = float(np.linalg.norm(reduced.outside))
     if len(reduced.b) and one_sided(batch):
-        signs = batch.once("signs", lambda: _allowed_signs(batch))
         if signs is None:
             for _ in islice(smallest_residual(batch), 1000):
                 pass

@@ -100,8 +100,9 @@ class Reduced:
     leverage: float
 
     @classmethod
-    def of(cls, batch: Batch) -> "Reduced":
-        span = batch.once("range", lambda: Range(real_matrix(batch)))
+    def of(cls, batch: Batch, free: Array | bool) -> "Reduced":
+        """Entries that are not `free` are held at zero, so their columns reach nothing."""
+        span = batch.once("range", lambda: Range(real_matrix(batch) * free))
         x, basis = real(batch.x[0]), span.basis
         b = x @ basis
         outside = x - basis @ b

@@ -120,7 +120,9 @@ def test_a_real_operator_on_complex_data():
     assert_optimal(solve(careless(A), x, 2), A, x, 2, optimum(A, x, 2, L1))
 
 
-@pytest.mark.parametrize(("x", "eps"), [(X, 100), (X, np.linalg.norm(X)), (0 * X, 1), (0 * X, 0)])
+@pytest.mark.parametrize(
+    ("x", "eps"), [(X, np.inf), (X, np.linalg.norm(X)), (0 * X, 1), (0 * X, 0)]
+)
 def test_the_answer_is_zero_when_zero_fits(x, eps):
     result = solve(A, x, eps)
     assert (result.status, result.cost, result.gap, result.iterations) == ("optimal", 0, 0, 0)

@@ -27,10 +27,7 @@ ALL = [*CONIC, costs.Linf(), costs.OrderedL1(), costs.Nuclear()]
 @pytest.mark.parametrize("noise", [0, 0.2])
 def test_each_method_agrees_with_cvxpy(cost, is_complex, noise, monkeypatch):
     A, x, eps = noisy(1, is_complex=is_complex, noise=noise)
-    if isinstance(cost, costs.NonnegativeL1):  # CVXPY cannot equate a real unknown to complex data
-        best = optimum(np.r_[A.real, A.imag], np.r_[x.real, x.imag], eps, cost)
-    else:
-        best = optimum(A, x, eps, cost, (4, 5))
+    best = optimum(A, x, eps, cost, (4, 5))
     for solver in ["newton", "interior-point"][: 1 + (cost in CONIC)]:
         assert_optimal(solve(A, x, eps, cost, solver, shape=(4, 5)), A, x, eps, best)
     monkeypatch.setattr(reduction, "DENSE_ENTRIES", 0)
