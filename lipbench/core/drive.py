@@ -9,6 +9,7 @@ import numpy as np
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import Certificate, certify, relative_gap
+from lipbench.core.mending import mend
 from lipbench.core.operator import Counted, Operator
 from lipbench.core.run import Run
 from lipbench.core.solver import Solver, State
@@ -79,12 +80,15 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
 
         # A proof costs two products, so ask for one only now and then, or on the solver's hint.
         due = (status != RUNNING) | (progress.scheduled(hinted=s.gap is not None) & busy)
-        if s.gap is not None:
-            due |= s.gap[:, 0] <= limits.tol
+        hinted = progress.believes(rows, s.gap, limits.tol)
+        due |= hinted
         if due.any():
             which = slice(None) if due.all() else np.flatnonzero(due)
             judged = run.batch if due.all() else run.batch[which]
-            new = certify(judged, s.f[which], None if s.dual is None else s.dual[which])
+            f, dual = s.f[which], None if s.dual is None else s.dual[which]
+            if s.mendable and dual is not None and hinted.any():
+                dual = mend(judged, f, dual, limits.tol)
+            new = certify(judged, f, dual)
             gap, residual = _keep_best(solved.best, rows[which], new)
             lost = ~np.isfinite(new.residual[:, 0])
             lost |= progress.stalled(rows[which], gap, residual, iterations[which])
@@ -129,6 +133,7 @@ class _Progress:
     def __init__(self, count: int) -> None:
         self.marks = np.full((count, 2), np.inf)
         self.since = np.zeros(count)
+        self.doubted = np.full(count, np.inf)
         self.rounds = self.next_check = 0
         self.latest: Array | None = None
 
@@ -138,6 +143,15 @@ class _Progress:
             return False
         self.next_check = self.rounds + 1 + min(self.rounds // 8, 50)
         return True
+
+    def believes(self, rows: Array, estimate: Array | None, tol: float) -> Array:
+        """Where the solver's estimate calls for a proof. After a false one, it must first halve."""
+        if estimate is None:
+            return np.zeros(len(rows), dtype=bool)
+        gap = np.maximum(estimate[:, 0], 0)
+        believed = gap <= np.minimum(tol, self.doubted[rows] / 2)
+        self.doubted[rows] = np.where(believed & (gap > 0), gap, self.doubted[rows])
+        return believed
 
     def stalled(self, rows: Array, gap: Array, residual: Array, iterations: Array) -> Array | bool:
         if self.rounds < PATIENCE // 8:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, flat, phase
+from lipbench.core.arrays import Array, as_real, flat, phase
 from lipbench.core.cost import StackedCost
 
 
@@ -23,11 +23,10 @@ class L1(StackedCost):
         return self.prox_many(v, ball_level(v, np.ones(len(v))))
 
     def prox_many(self, v: Array, t: Array) -> Array:
-        sizes = _real_rows(v)
-        shrunk = kernels.thresholds.shrink(sizes, _column(t))
+        rows, level = as_real(flat(v)), _column(t)
         if np.iscomplexobj(v):
-            shrunk = flat(v) * np.divide(shrunk, sizes, out=shrunk, where=sizes > 0)
-        return shrunk.reshape(v.shape)
+            return kernels.thresholds.shrink_pairs(rows, level).view(complex).reshape(v.shape)
+        return kernels.thresholds.shrink(rows, level).reshape(v.shape)
 
     def atom_many(self, g: Array) -> Array:
         # One entry only: the paper signs every tied entry, which leaves the unit ball.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import ROWS, VECTOR, typed_kernel
+from lipbench.kernels.jit import ROWS, VECTOR, kernel, typed_kernel
 
 
 @typed_kernel(ROWS, ROWS)
@@ -47,3 +47,11 @@ def scaled(a: ndarray, factors: ndarray) -> ndarray:
         for i in range(a.shape[1]):
             out[row, i] = factors[row] * a[row, i]
     return out
+
+
+@kernel
+def relax(z: ndarray, weight: float, a: ndarray, factors: ndarray, b: ndarray) -> None:
+    """Move z, in place, by `weight` of the way to a + factor b."""
+    for row in range(len(z)):
+        for i in range(z.shape[1]):
+            z[row, i] += weight * (a[row, i] + factors[row, 0] * b[row, i] - z[row, i])

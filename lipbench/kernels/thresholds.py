@@ -7,7 +7,7 @@ passes, each over only the entries that the last one left (Michelot, 1986), so n
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import ROWS, VECTOR, inlined, typed_kernel
+from lipbench.kernels.jit import ROWS, VECTOR, inlined, kernel, typed_kernel
 
 
 @typed_kernel(ROWS, VECTOR)
@@ -17,6 +17,20 @@ def shrink(v: ndarray, level: ndarray) -> ndarray:
         t = level[row]
         for i in range(v.shape[1]):
             out[row, i] = v[row, i] - min(max(v[row, i], -t), t)
+    return out
+
+
+@kernel
+def shrink_pairs(v: ndarray, level: ndarray) -> ndarray:
+    """`shrink` for complex entries, given as pairs of reals."""
+    out = np.empty(v.shape)
+    for row in range(v.shape[0]):
+        t = level[row]
+        for i in range(v.shape[1] // 2):
+            a, b = v[row, 2 * i], v[row, 2 * i + 1]
+            size = np.sqrt(a * a + b * b)
+            share = 0.0 if size <= t else 1 - t / size
+            out[row, 2 * i], out[row, 2 * i + 1] = share * a, share * b
     return out
 
 

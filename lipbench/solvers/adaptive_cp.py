@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import Array, divide, norm, shorten
+from lipbench import kernels
+from lipbench.core.arrays import Array, as_real, divide, dot, norm, shorten
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import EXACT, dual_value, ray_scale
+from lipbench.core.mending import mended_gap
 from lipbench.core.solver import BatchSolver, State
 from lipbench.solvers.scale import first_pair, prox_level, squared_norm
 
@@ -23,40 +25,63 @@ class AdaptiveCP(BatchSolver):
     """Relaxed Chambolle-Pock that balances its own steps. Takes any eps, zero included."""
 
     def begin(self, batch: Batch) -> State:
-        h, u = first_pair(batch)
-        s = State(h=h, u=u, p=batch.forward(h), pull=batch.adjoint(u), tau=prox_level(batch))
-        s.anchor, s.count, s.next_balance = State(h=h, u=u), 0, 5
+        f, u = first_pair(batch)
+        s = State(f=f, dual=u, tau=self.first_step(batch), count=0, next_balance=5)
+        if batch.start is None:
+            _restart(batch, s, p=u, pull=f)
+        else:
+            _restart(batch, s, batch.forward(f), batch.adjoint(u))
         return s
 
     def advance(self, batch: Batch, s: State) -> None:
-        sigma = 1 / (s.tau * squared_norm(batch))
-        s.f = self.prox(batch, s, s.h + s.tau * s.pull)
+        """z is the relaxed f + tau A' u, and w the relaxed u + sigma A f."""
+        s.f = self.prox(batch, s)
         p = batch.forward(s.f)
-        s.dual = shorten(s.u + sigma * (batch.x - 2 * p + s.p), sigma * batch.eps)
+        s.dual = shorten(s.w + s.sigma * (batch.x - 2 * p), s.sigma * batch.eps)
         pull = batch.adjoint(s.dual)
-        s.h, s.p = s.h + RELAXATION * (s.f - s.h), s.p + RELAXATION * (p - s.p)
-        s.u, s.pull = s.u + RELAXATION * (s.dual - s.u), s.pull + RELAXATION * (pull - s.pull)
-
-        value, polar = self.measure(batch, s, pull)
-        exact = norm(batch.x - p) <= EXACT * norm(batch.x)
-        scale = np.where(exact, 1.0, ray_scale(batch.x, p, batch.eps))
-        upper = np.where(np.isfinite(scale), scale, 0.0) * value
-        s.gap = 1 - divide(dual_value(batch, s.dual), polar * upper)
         s.count += 1
         if s.count == s.next_balance:
             _balance(batch, s)
+            _restart(batch, s, p, pull)
+        else:
+            _relax(s.z, s.f, s.tau, pull)
+            _relax(s.w, s.dual, s.sigma, p)
+        s.gap = self.estimate(batch, s, p, pull) if s.count % 4 == 0 else np.inf * s.tau
 
-    def prox(self, batch: Batch, s: State, v: Array) -> Array:
-        return batch.prox(v, s.tau)
+    def first_step(self, batch: Batch) -> Array:
+        return prox_level(batch)
 
-    def measure(self, batch: Batch, s: State, pull: Array) -> tuple[Array, Array]:
-        """The cost of the iterate and the polar of the pull, for an estimate of the gap."""
-        return batch.value(s.f), batch.polar(pull)
+    def prox(self, batch: Batch, s: State) -> Array:
+        return batch.prox(s.z, s.tau)
+
+    def estimate(self, batch: Batch, s: State, p: Array, pull: Array) -> Array:
+        s.mendable, cost = True, batch.value(s.f)
+        return gap_at(batch, s, p, cost, divide(dot(pull, s.f), cost)) + mended_gap(
+            batch, s.f, pull
+        )
+
+
+def gap_at(batch: Batch, s: State, p: Array, cost: Array, polar: Array) -> Array:
+    """The gap, were these the cost of the iterate and the polar of the pull."""
+    exact = norm(batch.x - p) <= EXACT * batch.length
+    scale = np.where(exact, 1.0, ray_scale(batch.x, p, batch.eps))
+    upper = np.where(np.isfinite(scale), scale, 0.0) * cost
+    return np.abs(1 - divide(dual_value(batch, s.dual), polar * upper))
+
+
+def _relax(z: Array, a: Array, factor: Array, b: Array) -> None:
+    kernels.rows.relax(z.view(float), RELAXATION, as_real(a), factor, as_real(b))
+
+
+def _restart(batch: Batch, s: State, p: Array, pull: Array) -> None:
+    s.sigma = 1 / (s.tau * squared_norm(batch))
+    s.z, s.w, s.anchor = s.f + s.tau * pull, s.dual + s.sigma * p, State(f=s.f, dual=s.dual)
 
 
 def _balance(batch: Batch, s: State) -> None:
     """Each change disturbs the iteration, so they come ever more rarely."""
-    primal, dual = norm(s.h - s.anchor.h), norm(s.u - s.anchor.u) * np.sqrt(squared_norm(batch))
+    primal = norm(s.f - s.anchor.f)
+    dual = norm(s.dual - s.anchor.dual) * np.sqrt(squared_norm(batch))
     wanted = divide(primal, dual * (primal > 0), s.tau)
     s.tau = s.diagnostics["step_size"] = s.tau * np.sqrt(np.clip(wanted / s.tau, 0.1, 10))
-    s.anchor, s.next_balance = State(h=s.h, u=s.u), s.count + 5 + s.count // 4
+    s.next_balance = s.count + 5 + s.count // 4

@@ -14,8 +14,8 @@ from lipbench.core.batch import Batch
 from lipbench.core.problem import Problem
 from lipbench.core.solver import State
 from lipbench.costs import Nuclear
-from lipbench.solvers.adaptive_cp import AdaptiveCP
-from lipbench.solvers.scale import squared_norm
+from lipbench.solvers.adaptive_cp import AdaptiveCP, gap_at
+from lipbench.solvers.scale import prox_level, squared_norm
 
 SPARE = 8  # directions tracked beyond the rank, and a quarter as many again
 
@@ -32,21 +32,24 @@ class LowRank(AdaptiveCP):
     def begin(self, batch: Batch) -> State:
         assert len(batch) == 1
         s = super().begin(batch)
-        if batch.start is None:  # a level near the top of the spectrum keeps the early ranks low
-            top = batch.polar(batch.adjoint(batch.x)) / squared_norm(batch)
-            s.tau = np.maximum(s.tau, top / 2)
         s.spectrum = _Spectrum(batch.operator.input_shape[1])
         return s
 
-    def prox(self, batch: Batch, s: State, v: Array) -> Array:
-        return s.spectrum.shrink(batch.shaped(v)[0], s.tau.item()).reshape(1, -1)
+    def first_step(self, batch: Batch) -> Array:
+        if batch.start is not None:
+            return prox_level(batch)
+        # A level near the top of the spectrum keeps the early ranks low.
+        top = batch.polar(batch.adjoint(batch.x)) / squared_norm(batch)
+        return np.maximum(prox_level(batch), top / 2)
 
-    def measure(self, batch: Batch, s: State, pull: Array) -> tuple[Array, Array]:
-        polar = 0.0
-        if s.count % 4 == 3:  # near the optimum, the pull's largest values lie in the subspace
-            image = batch.shaped(pull)[0] @ s.spectrum.right
-            polar = np.sqrt(np.linalg.eigvalsh(image.conj().T @ image)[-1])
-        return np.full((1, 1), s.spectrum.total), np.full((1, 1), polar)
+    def prox(self, batch: Batch, s: State) -> Array:
+        return s.spectrum.shrink(batch.shaped(s.z)[0], s.tau.item()).reshape(1, -1)
+
+    def estimate(self, batch: Batch, s: State, p: Array, pull: Array) -> Array:
+        # Near the optimum, the pull's largest singular values lie in the subspace.
+        image = batch.shaped(pull)[0] @ s.spectrum.right
+        polar = np.sqrt(np.linalg.eigvalsh(image.conj().T @ image)[-1])
+        return gap_at(batch, s, p, np.full((1, 1), s.spectrum.total), np.full((1, 1), polar))
 
 
 class _Spectrum:

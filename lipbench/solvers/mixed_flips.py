@@ -13,9 +13,10 @@ from lipbench import kernels
 from lipbench.core.arrays import Array, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import ray_scale
+from lipbench.core.mending import mended_gap
 from lipbench.core.problem import Problem
 from lipbench.core.solver import State
-from lipbench.solvers.cone import residual_gap, settle
+from lipbench.solvers.cone import settle
 from lipbench.solvers.flips import Flips
 
 # Refresh once the way travelled is this many times the present step: the error is then 1e-3 of it.
@@ -56,7 +57,7 @@ class MixedFlips(Flips):
         if s.travelled > TRAVEL * step:
             _refresh(batch, s)
         s.pull = s.back_x - s.eta * s.back_p
-        s.gap = residual_gap(batch, s, s.pull)
+        s.gap, s.mendable = mended_gap(batch, s.f, s.pull), True
 
 
 def _refresh(batch: Batch, s: State) -> None:

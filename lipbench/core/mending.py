@@ -1,0 +1,40 @@
+"""A better dual point than a first-order method's own.
+
+The lower bound divides by polar(A' u), so the one entry that overshoots most spoils it. Pushing
+back only the entries that overshoot costs about their mean excess, weighted by the solution, which
+is often tens of times less. This is the relaxation method of Agmon and Motzkin.
+"""
+
+import numpy as np
+
+from lipbench.core.arrays import Array, divide, dot
+from lipbench.core.batch import Batch
+from lipbench.core.certificate import dual_value
+
+RELAXATION = 1.5
+MOST_STEPS = 20
+LOSS = 3  # times the mean excess: a push overshoots, and disturbs other entries
+
+
+def mended_gap(batch: Batch, f: Array, pull: Array) -> Array:
+    """About what gap `mend` would leave, given pull = A' u. Takes no product."""
+    along, cost = dot(pull, f), batch.value(f)
+    excess = batch.prox(pull, np.maximum(divide(along, cost), 0))
+    return LOSS * divide(np.abs(dot(excess, f)), along, np.inf)
+
+
+def mend(batch: Batch, f: Array, u: Array, tol: float) -> Array:
+    """A dual point near u that gives away at most `tol` of its value, if one is soon found."""
+    pull = batch.adjoint(u)
+    level = np.maximum(divide(dot(pull, f), batch.value(f)), 0)
+    wanted = (1 - 0.9 * tol) * divide(dual_value(batch, u), level)
+    for _ in range(MOST_STEPS):
+        value = dual_value(batch, u)
+        going = (value < wanted * batch.polar(pull)) & (value > wanted * level)
+        if not going.any():
+            break
+        excess = batch.prox(pull, level)
+        push = batch.forward(excess)
+        u = u - going * RELAXATION * divide(dot(excess, excess), dot(push, push)) * push
+        pull = batch.adjoint(u)
+    return u
