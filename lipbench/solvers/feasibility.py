@@ -37,7 +37,7 @@ def feasible_reduction(batch: Batch) -> Reduced:
     floor = float(np.linalg.norm(reduced.outside))
     if len(reduced.b) and one_sided(batch):
         if signs is None:
-            for _ in islice(smallest_residual(batch), 1000):
+            for _ in smallest_residual(batch, 10_000):
                 pass
         else:
             inside = _signed_residual(reduced, signs)
@@ -49,11 +49,13 @@ def feasible_reduction(batch: Batch) -> Reduced:
     return reduced
 
 
-def smallest_residual(batch: Batch) -> Generator[tuple[Array, Array], None, Array | None]:
+def smallest_residual(
+    batch: Batch, steps: int | None = None
+) -> Generator[tuple[Array, Array], None, Array | None]:
     """Yield fits as a solver would, and return the smallest residual if it is not far below eps."""
     allowed = allowed_residual(batch.eps, norm(batch.x)).item()
     start = batch.zeros() if batch.start is None else batch.start
-    for step, (f, r, slope) in enumerate(fits(batch, start), 1):
+    for step, (f, r, slope) in enumerate(islice(fits(batch, start), steps), 1):
         length = norm(r).item()
         if not length > allowed / 2 or (length <= allowed and step > CURIOSITY):
             yield real(f[0]), real(r[0])

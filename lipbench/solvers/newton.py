@@ -25,6 +25,8 @@ from lipbench.solvers.reduction import reducible
 
 # After this many Newton steps, a proximal step is taken as it stands.
 MOST_INNER = 8
+# A large problem whose feasibility is still open after this many steps is tried all the same.
+MOST_FITS = 2000
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Newton(OneByOne):
         if reducible(batch.problem()):
             space = Factorised(batch, feasible_reduction(batch))
         else:
-            space = MatrixFree(batch, (yield from smallest_residual(batch)))
+            space = MatrixFree(batch, (yield from smallest_residual(batch, MOST_FITS)))
         dual = _Dual(space, *_start(space))
         damping, memory, inner, best, best_at = 1e-2, 0.0, 0, np.inf, 0
         for step in count():

@@ -91,8 +91,9 @@ def test_a_large_operator_is_judged_by_products():
 
 
 def test_a_short_column_is_no_rounding_error():
-    A, x = np.array([[1e9, 0], [1e9, 1e-9], [0, 0]]), np.array([1.0, 2, 0])
-    assert solve(A, x, 0).cost == pytest.approx(1e9)
+    A, x = np.array([[1e9, 0], [0, 1e-9], [0, 0]]), np.array([1.0, 1, 0])
+    result = solve(A, x, 0)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(1e9))
     with pytest.raises(lipbench.UnsupportedError, match='solver="auto"'):
         solve(A, x, 0.1, solver="pagd")
 

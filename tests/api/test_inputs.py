@@ -138,7 +138,7 @@ def test_a_noise_level_stands_for_eps():
 @pytest.mark.parametrize("solver", ["auto", "flips", "newton"])
 def test_a_warm_start_saves_work_and_is_left_alone(solver):
     A, x, eps = noisy(0, 30, 60, is_complex=True)
-    cold = solve(A, x, eps, solver=solver, tol=1e-9)
+    cold = solve(A, x, eps, tol=1e-9)
     start = frozen(cold.solution)
     warm = solve(A, x, eps, solver=solver, start=start)
     assert warm.cost == pytest.approx(cold.cost, rel=2e-6)
