@@ -102,7 +102,9 @@ class FlipsAQO(FlipsSQO):
         require(abs(self.momentum) < np.inf, f"momentum must be finite, not {self.momentum}")
 
     def oracle(self, batch: Batch, s: State, pull: Array) -> Array:
-        return batch.project(self.descend(batch, s, pull) + self.momentum * getattr(s, "d", 0))
+        # A direction that gave no step would be pushed along again, and the iterate stay for good.
+        push = self.momentum * (s.gamma > 0) * s.d if hasattr(s, "d") else 0
+        return batch.project(self.descend(batch, s, pull) + push)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -106,3 +106,9 @@ def test_mixed_precision_certifies_more_digits_than_single_precision_has(cost, s
     result = lipbench.solve(A * scale, x * scale, eps * scale, cost, "flips-mixed")
     assert_optimal(result, A * scale, x * scale, eps * scale, optimum(A, x, eps, cost))
     assert result.cost == pytest.approx(lipbench.solve(A, x, eps, cost, "flips").cost, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_too_much_momentum_does_not_trap_the_iterate(seed):
+    result = lipbench.solve(*noisy(seed), solver=FlipsAQO(step=7.5, momentum=1.2), tol=1e-4)
+    assert result.status == "optimal"
