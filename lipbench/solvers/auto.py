@@ -1,11 +1,17 @@
 """The default solver: fast methods first, and robust ones for whatever they leave unproven."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
+from lipbench.core.errors import UnsupportedError
+from lipbench.core.linalg import cgls
+from lipbench.core.mending import mended_gap
+from lipbench.core.solver import State
 from lipbench.costs import Nuclear
 from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.adaptive_cp import AdaptiveCP
@@ -20,7 +26,8 @@ from lipbench.solvers.reduction import reducible
 from lipbench.solvers.threshold import Threshold
 from lipbench.solvers.working_set import WorkingSet
 
-CACHED_ENTRIES = 2**18  # a larger matrix is read from main memory, where precision costs time
+CACHED_ENTRIES = 2**17  # a larger matrix is read from beyond the cache, where precision costs time
+PROBED_ENTRIES = 2**20  # up to this size, a matrix-free operator's columns are cheap to ask for
 MOST_ITERATIONS = 1500  # short of where the driver would call a slow stage stalled
 
 
@@ -35,35 +42,60 @@ class Auto(Chain):
         problem, operator = batch.problem(int(batch.eps.argmin())), batch.operator
         matrix = operator.matrix() if operator.has_matrix else None
 
-        # Exact methods, which need columns. A batch repays the whole Gram matrix.
+        # Exact methods, while the support's cube costs less than some hundred products would.
+        probed = batch.x.shape[1] * batch.unknowns <= PROBED_ENTRIES
         if len(batch) > 1 and not ActiveSet().unsupported(problem):
             yield Stage(ActiveSet(), iterations=10)
-        elif matrix is not None:
-            yield Stage(WorkingSet(), iterations=100)
+        elif matrix is not None or (probed and not operator.orthonormal_rows):
+            support = int(8 * iteration_work(batch) ** (1 / 3))
+            yield Stage(WorkingSet(support) if problem.eps else WorkingSet(), iterations=100)
 
         # With nothing to factorise, a first-order method is best for as long as it makes progress.
         small = reducible(problem)
         budget = first_order_budget(batch) if small else MOST_ITERATIONS
+        first_order = partial(Stage, iterations=budget, renewed=not small)
         if type(batch.cost) is Nuclear:
-            yield Stage(LowRank(), budget, renewed=not small)
-        elif not isinstance(matrix, np.ndarray) or Flips().unsupported(problem) or one_sided(batch):
-            yield Stage(AdaptiveCP(), budget, renewed=not small)
-        elif matrix.size > CACHED_ENTRIES and not MixedFlips().unsupported(problem):
-            yield Stage(MixedFlips(), budget, renewed=not small)
+            yield first_order(LowRank())
+        elif problem.eps == 0 or operator.orthonormal_rows or one_sided(batch):
+            yield first_order(AdaptiveCP())
+        elif getattr(matrix, "size", 0) > CACHED_ENTRIES and not MixedFlips().unsupported(problem):
+            yield first_order(MixedFlips())
         else:
-            yield Stage(Flips(), budget, renewed=not small)
+            yield first_order(_HastyFlips())
+            yield first_order(AdaptiveCP())
 
+        yield Stage(WorkingSet(), iterations=100)
         yield Stage(InteriorPoint())
         yield Stage(Newton(), last=True)
 
 
-def first_order_budget(batch: Batch) -> float:
-    """The iterations that take about half as long as a second-order solve, by a rough model.
+def iteration_work(batch: Batch) -> float:
+    """A rough model of a first-order iteration, in units of the time to read one matrix entry.
 
-    The unit is the time to read one entry of a matrix. A batch shares the interpreter's overhead.
+    A batch shares the interpreter's overhead.
     """
-    rows, columns = batch.x.shape[1], batch.unknowns
     product = np.size(batch.operator.matrix()) if batch.operator.has_matrix else 0
-    iteration = 1e5 / len(batch) + product + 30 * (rows + columns)
+    return 1e5 / len(batch) + product + 30 * (batch.x.shape[1] + batch.unknowns)
+
+
+def first_order_budget(batch: Batch) -> float:
+    """The iterations that take about half as long as a second-order solve."""
+    rows, columns = batch.x.shape[1], batch.unknowns
     second_order = 1e7 + rows * columns * (500 + 2 * min(rows, columns))
-    return min(second_order / 2 / iteration, MOST_ITERATIONS)
+    return min(second_order / 2 / iteration_work(batch), MOST_ITERATIONS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _HastyFlips(Flips):
+    """FLIPS that declines a problem whose start is slow to find, and estimates its gap."""
+
+    def begin(self, batch: Batch) -> State:
+        f, arrived = cgls(batch, (0.8 if batch.start is None else 1.01) * batch.eps, 100)
+        if not arrived.all():
+            raise UnsupportedError("conjugate gradients were slow to enter the cone")
+        return super().begin(replace(batch, start=f))
+
+    def move(self, batch: Batch, s: State, pull: Array, q: Array) -> None:
+        due = getattr(s, "count", 0) % 4 == 3
+        s.gap, s.mendable = mended_gap(batch, s.f, pull) if due else np.inf * s.eta, True
+        super().move(batch, s, pull, q)

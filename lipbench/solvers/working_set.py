@@ -22,7 +22,7 @@ from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests
 class WorkingSet(PolytopeSolver):
     """An exact method for l1 problems with a small support."""
 
-    most_nonzeros: int = 2000  # give up past this support: the work grows with its cube
+    most_nonzeros: int = 2000  # give up on a larger support: the work grows with its cube
 
     _chunk_entries = 1
 
@@ -60,8 +60,9 @@ class WorkingSet(PolytopeSolver):
         bound = divide(dual_value(batch, s.dual), batch.polar(s.pull) * batch.value(s.f))
         s.gap = np.where(optimal & final, 1 - bound, np.inf)
         count_rests(s, (len(work.indices) > size) | (norm(s.dual) < norm(r) / 2))
-        # A support still short of eps has yet to grow, by a factor of two or so.
-        s.done |= work.count * (1 if optimal else 2) > self.most_nonzeros and s.gap > 1e-2
+        # The support has yet to grow while the residual is above eps, by about this much.
+        expected = work.count * np.minimum(np.sqrt(divide(norm(s.dual), batch.eps, np.inf)), 3)
+        s.done |= (expected > self.most_nonzeros) & (s.gap > 1e-2)
 
 
 def sweep(batch: Batch, radii: Array) -> tuple[Array, Array]:
