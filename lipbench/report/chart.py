@@ -106,7 +106,8 @@ class Chart:
 
     def describe(self, axes: Axes, title: str, x: str = "", y: str = "") -> None:
         letters = self._letters - (0 if self.photographs else 7)
-        axes.set_title("\n".join(textwrap.wrap(fitted(title, 2 * letters - 8), letters)[:2]))
+        wrapped = (textwrap.wrap(fitted(title, n), letters) for n in range(2 * letters, 0, -2))
+        axes.set_title("\n".join(next(lines for lines in wrapped if len(lines) <= 2)))
         width, height = axes.bbox.width / DPI, axes.bbox.height / DPI
         axes.set_xlabel(fitted(x, letters))
         axes.set_ylabel(fitted(y, int(height / _LETTER) + 6))

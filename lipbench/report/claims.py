@@ -30,6 +30,8 @@ class Case:
         least, most = self.published
         least -= claim.tolerance * abs(least) + claim.absolute_tolerance
         most += claim.tolerance * abs(most) + claim.absolute_tolerance
+        if _is_ratio(claim) and self.published[0] >= 1:
+            least = max(least, 1)  # no tolerance turns being behind into a lead
         least = -inf if claim.expect == "at-most" else least
         most = inf if claim.expect == "at-least" else most
         if least <= self.low and self.high <= most:

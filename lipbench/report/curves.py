@@ -68,6 +68,8 @@ def curve_chart(
             axes.axhline(
                 plot.runs.target.iloc[0], color="#6b7686", lw=0.8, ls=(0, (2, 2)), zorder=1
             )
+    if any(plot.y in VANISHING and plot.x in COSTS for plot in plots):
+        chart.caption += " A dotted line is the target; values are clipped at a thousandth of it."
     return chart
 
 
@@ -145,8 +147,4 @@ def convergence_chart(
         plots += [
             Plot(problem, part, *(("point", cost) if on_path else (cost, y))) for cost in costs
         ]
-    if any(plot.x in COSTS for plot in plots):
-        caption += (
-            " The dotted line is the target; values far below it are drawn at a thousandth of it."
-        )
     return curve_chart(study, f"{experiment}: convergence", caption, plots, len(costs))

@@ -11,7 +11,7 @@ from lipbench.report.style import INK
 from lipbench.report.text import number
 
 _GIVEN = {"clean": "truth", "observed": "measurement"}
-_MOST_COLUMNS = 6
+_MOST_COLUMNS = 7
 _MOST_SAMPLES = 2000
 _MOST_PIXELS = 512
 

@@ -28,6 +28,7 @@ def duel(**rival):
         ({"published": [2, 15]}, "holds"),
         ({"published": 4, "against": "b"}, "holds"),
         ({"published": -30, "against": "b", "compare": "difference"}, "holds"),
+        ({"published": 1.1, "solver": "b", "against": "a", "tolerance": 0.9}, "does not hold"),
         ({"published": 1, "solver": "absent"}, "undecided"),
     ],
 )
