@@ -17,7 +17,7 @@ _KNOWN_INSIDES = {(0, 68)}
 
 def kernel(function: Any) -> Any:
     """Compiled on first use, and cached."""
-    dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+    dispatcher: Any = numba.njit(cache=True, **_SETTINGS)(function)
     if numba.version_info.short in _KNOWN_INSIDES and numba.extending.is_jitted(dispatcher):
         _load_without_compiler(dispatcher._cache)
     return dispatcher

@@ -63,7 +63,7 @@ class AcceleratedCP(ConeSolver):
         return radius, concavity, 1 / (2 * smoothness), smoothness / squared_norm(batch)
 
     def _tighten(self, batch: Batch, s: State, lower_bound: Array) -> None:
-        """Restart the schedule where the bound has risen by a tenth, which it does only so often."""
+        """Restart the schedule where the bound has risen by a tenth, which is only so often."""
         better = lower_bound > 1.1 * s.eta_bar
         if better.any():
             s.eta_bar = np.where(better, lower_bound, s.eta_bar)
