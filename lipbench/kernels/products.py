@@ -1,4 +1,4 @@
-"""Both products of a dense matrix in one pass: they are bound by memory, not by arithmetic."""
+"""Passes over a dense matrix, which are bound by memory and not by arithmetic."""
 
 import numpy as np
 from numpy import ndarray
@@ -8,7 +8,7 @@ from lipbench.kernels.jit import kernel
 
 @kernel
 def normal(matrix: ndarray, d: ndarray) -> tuple[ndarray, ndarray]:
-    """A d and A' A d, in the matrix's precision. Four rows at a time are used twice, in cache."""
+    """A d and A' A d, in one pass: four rows at a time are used twice, in cache."""
     rows, columns = matrix.shape
     q, w = np.empty(rows, d.dtype), np.zeros(columns, d.dtype)
     zero = d.dtype.type(0)
@@ -31,3 +31,13 @@ def normal(matrix: ndarray, d: ndarray) -> tuple[ndarray, ndarray]:
             w[j] += q0 * matrix[i, j]
         q[i] = q0
     return q, w
+
+
+@kernel
+def columns(matrix: ndarray, indices: ndarray) -> ndarray:
+    """`matrix[:, indices]` for unsigned indices, without NumPy's check and copy for each entry."""
+    out = np.empty((len(matrix), len(indices)))
+    for i in range(len(matrix)):
+        for j in range(len(indices)):
+            out[i, j] = matrix[i, indices[j]]
+    return out

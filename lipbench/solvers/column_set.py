@@ -90,7 +90,7 @@ class ColumnSet:
         for part, block in self.blocks:
             cross = self.blocks[-1][1].T @ block
             cross = cross.toarray() if is_sparse(cross) else cross
-            self.gram[old:, part], self.gram[part, old:] = cross, cross.T
+            self.gram[old:size, part], self.gram[part, old:size] = cross, cross.T
         rank = min(size, self.rows)
         self.factor = _enlarged(self.factor, rank, self.count)
         self.support = np.resize(self.support, rank)
@@ -101,11 +101,17 @@ class ColumnSet:
             units[np.arange(len(indices)), indices] = 1
             return batch.forward(units).T
         if isinstance(self.matrix, np.ndarray) and self.matrix.flags.c_contiguous:
-            return self.matrix.take(indices, axis=1)
+            return kernels.products.columns(self.matrix, indices.astype(np.uint64))
         return self.matrix[:, indices]
 
 
 def _enlarged(square: Array, size: int, used: int) -> Array:
-    larger = np.empty((size, size))
+    """With room to spare, which costs nothing until it is written."""
+    if size <= len(square):
+        return square
+    side = (
+        min(max(2 * size, 1000), MOST_COLUMNS + size // 2) | 1
+    )  # odd, to spread it over the cache
+    larger = np.empty((side, side))
     larger[:used, :used] = square[:used, :used]
     return larger
