@@ -1,6 +1,6 @@
 """Fit the operator that people pass to their measurements, and check that it can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
 from numbers import Integral
 from typing import Any
@@ -42,11 +42,33 @@ def pose(A: Any, x: Array, cost: Cost, shape: Any, name: str) -> Posed:
         operator, solution_shape = _adapt(A, given, cost, shape, name)
         if isinstance(operator, Wrapped) and operator.splits_output:
             x = np.stack([x.real, x.imag], axis=-1)
+    x = x.reshape(len(x), *operator.output_shape)
     if type(operator) is Matrix:
-        _check_entries(operator.entries)
+        operator = _Recalling(operator.entries, operator.columns, operator.shape)
+        _check_entries(operator, x)
     else:
         _check_products(operator, np.iscomplexobj(x) or operator.is_complex)
-    return Posed(operator, x.reshape(len(x), *operator.output_shape), solution_shape, prod(given))
+    return Posed(operator, x, solution_shape, prod(given))
+
+
+@dataclass(frozen=True, eq=False)
+class _Recalling(Matrix):
+    """A large matrix that spares a pass when asked twice running for the same adjoint product.
+
+    A fast solve is a handful of passes. Its first repeats the check's, and the proof's its last.
+    """
+
+    last: list[tuple[Array, Array]] = field(default_factory=list)
+
+    def adjoint_many(self, u: Array) -> Array:
+        if len(u) > 1 or self.entries.size < 100 * (u.size + prod(self.input_shape)):
+            return super().adjoint_many(u)
+        for asked, answer in self.last[:]:
+            if asked.dtype == u.dtype and np.array_equal(asked, u):
+                return answer.copy()
+        answer = super().adjoint_many(u)
+        self.last[:] = [(u.copy(), answer.copy())]
+        return answer
 
 
 def _as_shape(shape: Any) -> Shape | None:
@@ -87,9 +109,14 @@ def _adapt(
     return operator, shape or (unknowns, *given[1:])
 
 
-def _check_entries(matrix: Any) -> None:
+def _check_entries(operator: Matrix, x: Array) -> None:
+    matrix = operator.entries
     if isinstance(matrix, np.ndarray):
-        require_finite("A", matrix)
+        # Any bad entry shows in A' x, unless BLAS skips a row for a zero in x.
+        with np.errstate(all="ignore"):
+            gain = np.abs(operator.adjoint(x[0])).max() / np.abs(x[0]).max()
+        if not (x[0].all() and 1e-80 < gain < 1e80):
+            require_finite("A", matrix)
     else:
         require_finite("A", matrix.data, lambda at: [axis[at] for axis in matrix.tocoo().coords])
 
