@@ -109,9 +109,7 @@ def _enlarged(square: Array, size: int, used: int) -> Array:
     """With room to spare, which costs nothing until it is written."""
     if size <= len(square):
         return square
-    side = (
-        min(max(2 * size, 1000), MOST_COLUMNS + size // 2) | 1
-    )  # odd, to spread it over the cache
+    side = min(2 * size, MOST_COLUMNS + size // 2) | 1  # odd, so that rows share no cache sets
     larger = np.empty((side, side))
     larger[:used, :used] = square[:used, :used]
     return larger
