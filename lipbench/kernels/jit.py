@@ -18,7 +18,7 @@ _KNOWN_INSIDES = {(0, 68)}
 def kernel(function: Any) -> Any:
     """Compiled on first use, and cached."""
     dispatcher: Any = numba.njit(cache=True, **_SETTINGS)(function)
-    if numba.version_info.short in _KNOWN_INSIDES and numba.extending.is_jitted(dispatcher):
+    if numba.version_info.short in _KNOWN_INSIDES and hasattr(dispatcher, "_cache"):
         _load_without_compiler(dispatcher._cache)
     return dispatcher
 
