@@ -202,7 +202,7 @@ def _answer_row(ranking: Ranking, link: str) -> list[Cell | str]:
     failed = ranking.runs[~ranking.runs.finished]
     counts = Counter(zip(failed.label, failed.status, strict=True))
     failures = [
-        f"{label} ({count:,} {status.replace('_', ' ')})"
+        f"{label} ({status.replace('_', ' ')}: {count:,})"
         for (label, status), count in counts.items()
     ]
     mean = ranking.means[ranking.quantity][best] if won else np.nan
