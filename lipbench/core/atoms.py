@@ -43,7 +43,12 @@ def project(atom: Oracle, v: Array) -> Array:
     if not 0 < np.linalg.norm(v) < np.inf:
         return v
     hull = _Hull(atom, v)
-    hull.grow(1 / hull.scale, NEGLIGIBLE)
+    # In stages: a tiny v outside a one-sided ball would be lost in rounding at the full radius.
+    full, most = 1 / hull.scale, 2.0
+    while True:
+        hull.grow(most := min(8 * most, full), NEGLIGIBLE)
+        if most == full or hull.pull() <= NEGLIGIBLE:
+            break
     return v if np.linalg.norm(hull.r) <= NEGLIGIBLE else hull.nearest()
 
 

@@ -31,7 +31,7 @@ def test_what_is_derived_from_atoms_matches_the_closed_forms(name, shape, unit):
     exact, rng = installed().get("cost", name)(), np.random.default_rng(0)
     derived = AtomsOf(exact)
     v = rng.standard_normal(shape) + unit * rng.standard_normal(shape)
-    for scale in (1e-8, 0.3, 1, 30):
+    for scale in (1e-18, 0.3, 1, 30):
         for point in (scale * v, scale * np.abs(v) ** 6):
             assert derived.value(point) == pytest.approx(exact.value(point), rel=1e-8, abs=0)
             nearest = exact.project(point)

@@ -105,7 +105,7 @@ class Faulty(lipbench.Solver):
             problem.measurement[:] = 0
         elif self.fault == "forces":
             problem.measurement.flags.writeable = True
-            problem.measurement[:] *= 2
+            problem.measurement[0] += 1e-9
         elif self.fault == "loose":
             problem = replace(problem, eps=1.01 * problem.eps)
         elif self.fault == "l1 only":
