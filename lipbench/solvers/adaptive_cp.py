@@ -25,7 +25,7 @@ class AdaptiveCP(BatchSolver):
     """Relaxed Chambolle-Pock that balances its own steps. Takes any eps, zero included."""
 
     def begin(self, batch: Batch) -> State:
-        f, u = first_pair(batch)
+        f, u = first_pair(batch, from_zero=True)
         s = State(f=f, dual=u, tau=self.first_step(batch), count=0, next_balance=5)
         if batch.start is None:
             _restart(batch, s, p=u, pull=f)

@@ -23,6 +23,7 @@ class ChambollePock(BatchSolver):
     primal_step: float | None = None  # tau, in the data's units, in place of `step`
     dual_step: float | None = None  # sigma, likewise
     extrapolation: float = 1.0  # theta
+    from_zero: bool = False  # even on a tight frame, where least squares is one product
 
     def __post_init__(self) -> None:
         require_positive(self, "step", "primal_step", "dual_step")
@@ -37,7 +38,7 @@ class ChambollePock(BatchSolver):
         else:
             tau = self.step * prox_level(batch)
         sigma = 1 / (tau * squared_norm(batch)) if self.dual_step is None else self.dual_step * one
-        f, u = first_pair(batch)
+        f, u = first_pair(batch, self.from_zero)
         return State(f=f, ahead=f, dual=u, tau=tau, sigma=sigma)
 
     def advance(self, batch: Batch, s: State) -> None:

@@ -29,6 +29,7 @@ class CSalsa(BatchSolver):
     step: float = 1.0  # 1 / mu, free of units
     mu: float | None = None  # the penalty parameter, in the data's units, in place of `step`
     weight: float | None = None  # by default 1 for tight frames, as published, and 10 otherwise
+    from_zero: bool = False  # even on a tight frame, where least squares is one product
 
     def __post_init__(self) -> None:
         require_positive(self, "step", "mu", "weight")
@@ -41,7 +42,7 @@ class CSalsa(BatchSolver):
             level = self.step * np.sqrt(weight) * prox_level(batch)
         else:
             level = np.full_like(batch.eps, 1 / self.mu)
-        f, u = first_pair(batch)
+        f, u = first_pair(batch, self.from_zero)
         df = batch.zeros() if batch.start is None else -level * batch.adjoint(u)
         p = batch.x if batch.start is None else batch.forward(f)
         return State(f=f, p=p, df=df, dual=level / w * u, w=w, level=level)

@@ -28,9 +28,14 @@ def squared_norm(batch: Batch) -> float:
     return batch.once("norm", batch.operator.norm) ** 2 or 1.0
 
 
-def first_pair(batch: Batch) -> tuple[Array, Array]:
-    """Zeros, or the warm start and the dual point that its residual suggests."""
+def first_pair(batch: Batch, from_zero: bool) -> tuple[Array, Array]:
+    """The warm start and the dual point that its residual suggests, or else a cold pair.
+
+    Where FLIPS has its least-squares start for one product, its rivals get it too.
+    """
     if batch.start is None:
-        return batch.zeros(), np.zeros_like(batch.x)
+        tight = batch.operator.orthonormal_columns or batch.operator.orthonormal_rows
+        f = batch.adjoint(batch.x) if tight and not from_zero else batch.zeros()
+        return f, np.zeros_like(batch.x)
     r = batch.x - batch.forward(batch.start)
     return batch.start, divide(r, batch.polar(batch.adjoint(r)))

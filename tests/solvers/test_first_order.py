@@ -104,8 +104,9 @@ def test_basis_pursuit(name):
 def test_csalsa_shortcuts_agree_with_its_factorisation(operator):
     x = np.random.default_rng(4).standard_normal(operator.output_shape)
     solver = solvers.CSalsa(mu=2, weight=1)
-    short = iterates(solver, Problem(operator, x, 0.5, L1()), 5)
-    general = iterates(solver, Problem(Matrix(as_matrix(operator)), x.ravel(), 0.5, L1()), 5)
+    start = operator.adjoint(x) / 2
+    short = iterates(solver, Problem(operator, x, 0.5, L1(), start), 5)
+    general = iterates(solver, Problem(Matrix(as_matrix(operator)), x.ravel(), 0.5, L1(), start), 5)
     assert_allclose(short.reshape(5, -1), general, atol=1e-9)
 
 
