@@ -4,6 +4,7 @@ from timeit import repeat
 
 import numpy as np
 import pywt.data
+import scipy.linalg  # noqa: F401 - loaded now, so that its BLAS is limited too
 from threadpoolctl import threadpool_limits
 
 import lipbench

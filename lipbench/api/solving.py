@@ -1,6 +1,7 @@
 """`solve`, `solve_many` and `solve_path`."""
 
 from dataclasses import replace
+from functools import cache, partial
 from math import prod
 from threading import Event, local
 from typing import Any
@@ -128,7 +129,8 @@ def solve_many(
     cancel = Event()
     limits = replace(as_limits(tol, max_iterations, time_limit), cancel=cancel)
     the_cost, the_solver, X = as_cost(cost), as_solver(solver), as_array("X", X)
-    require_finite("X", X)
+    # Checked chunk by chunk: a BLAS call on all of X would leave its threads spinning beside ours.
+    check_all = cache(partial(require_finite, "X", X))
     X = X.reshape(-1, 1) if X.ndim < 2 else X
     posed = pose(A, np.moveaxis(X, -1, 0), the_cost, shape, "a column of X")
     operator, count = posed.operator, X.shape[-1]
@@ -154,6 +156,8 @@ def solve_many(
         starts = None if start is None else start[rows].astype(dtype, order="C")
         memo = vars(this_thread)  # solvers keep workspace there, so threads cannot share one
         batch = Batch(shared, the_cost, x, radii[rows, None], starts, memo=memo)
+        if not 1e-100 < batch.length.max() < 1e100:
+            check_all()
         solved = solve_batch(the_solver, batch, limits, rows.start)
         solution[rows], scalars[:, rows] = solved.best.solution, _scalars(solved)
 

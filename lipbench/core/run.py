@@ -11,6 +11,10 @@ from lipbench.core.errors import UnsupportedError
 from lipbench.core.problem import ProblemSet
 from lipbench.core.solver import BatchSolver, Iterate, OneShotSolver, Solver, State
 
+# glibc hands freed memory back to the system until it has seen a block this large freed. Until
+# then every iteration of every solver pays page faults for its temporaries.
+np.empty(2**24, np.uint8)
+
 
 class Run:
     """A solver at work on a batch with no trivial problem. All its work happens in `advance`.

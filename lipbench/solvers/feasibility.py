@@ -70,7 +70,9 @@ def smallest_residual(
 
 def _require_within(batch: Batch, floor: float) -> None:
     length = norm(batch.x)
-    if floor > allowed_residual(batch.eps, length).item() + 4 * ROUNDING * length.item():
+    # A fit that is worse than zero has diverged, and proves nothing.
+    allowed = allowed_residual(batch.eps, length).item() + 4 * ROUNDING * length.item()
+    if allowed < floor <= length.item() * (1 + 1e-9):
         # Rounded up, so that the eps that the error names does work.
         raise InfeasibleError(floor + 16 * ROUNDING * length.item(), batch.eps.item())
 
