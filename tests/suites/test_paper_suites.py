@@ -17,8 +17,7 @@ def test_the_full_suite_differs_only_in_size():
     assert (short["claim"], short["figure"]) == (full["claim"], full["figure"])
     for reduced, whole in zip(short["experiment"], full["experiment"], strict=True):
         problems = [
-            {k: v for k, v in each.items() if k not in ("sample", "signals")}
-            for each in reduced["problems"]
+            {k: v for k, v in each.items() if k != "sample"} for each in reduced["problems"]
         ]
         assert whole == reduced | {"problems": problems} | {
             key: whole[key] for key in ("seeds", "timeout", "description") if key in whole
