@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from lipbench.core.arrays import ROUNDING, Array, divide, norm
+from lipbench.core.arrays import ROUNDING, Array, as_real, divide, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import allowed_residual
 from lipbench.core.errors import InfeasibleError
 from lipbench.solvers.fitting import fits, into_domain, one_sided, probes
-from lipbench.solvers.one_by_one import BURST, native, real
+from lipbench.solvers.one_by_one import BURST, native
 from lipbench.solvers.reduction import Reduced, reducible
 
 # A residual is the smallest once its slope is down to this.
@@ -58,13 +58,13 @@ def smallest_residual(
     for step, (f, r, slope) in enumerate(islice(fits(batch, start), steps), 1):
         length = norm(r).item()
         if not length > allowed / 2 or (length <= allowed and step > CURIOSITY):
-            yield real(f[0]), real(r[0])
+            yield as_real(f[0]), as_real(r[0])
             break
         if slope <= FLAT:
             _require_within(batch, norm(batch.x - batch.forward(f)).item())
-            return real(r[0])
+            return as_real(r[0])
         if step % BURST == 0:
-            yield real(f[0]), real(r[0])
+            yield as_real(f[0]), as_real(r[0])
     return None
 
 
@@ -79,10 +79,10 @@ def _require_within(batch: Batch, floor: float) -> None:
 
 def _allowed_signs(batch: Batch) -> Array | None:
     """Which real entries may be positive, and which negative, if that is all the domain asks."""
-    v = real(probes(batch))
-    signs = real(into_domain(batch, native(batch, np.ones_like(v) * [[1], [-1]]))) != 0
+    v = as_real(probes(batch))
+    signs = as_real(into_domain(batch, native(batch, np.ones_like(v) * [[1], [-1]]))) != 0
     clipped = v * np.where(v > 0, signs[0], signs[1])
-    return signs if np.allclose(real(into_domain(batch, native(batch, v))), clipped) else None
+    return signs if np.allclose(as_real(into_domain(batch, native(batch, v))), clipped) else None
 
 
 def _signed_residual(reduced: Reduced, signs: Array) -> float:

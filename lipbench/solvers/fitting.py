@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lipbench.core.arrays import Array, divide, dot, norm
+from lipbench.core.arrays import Array, as_real, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.linalg import Linear
-from lipbench.solvers.one_by_one import native, real
+from lipbench.solvers.one_by_one import native
 
 Fits = Iterator[tuple[Array, Array, float]]
 
@@ -25,7 +25,7 @@ def fits(batch: Batch, f: Array) -> Fits:
 
 def probes(batch: Batch) -> Array:
     """A random unknown and its negative."""
-    v = np.random.default_rng(0).standard_normal(real(batch.zeros()).shape)
+    v = np.random.default_rng(0).standard_normal(as_real(batch.zeros()).shape)
     return native(batch, np.vstack([v, -v]))
 
 

@@ -10,13 +10,13 @@ from itertools import islice
 import numpy as np
 import scipy
 
-from lipbench.core.arrays import Array, norm
+from lipbench.core.arrays import Array, as_real, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import EXACT, ray_scale
 from lipbench.core.linalg import Linear
 from lipbench.solvers.fitting import fits, inverse_squares, one_sided
 from lipbench.solvers.jacobians import jacobian
-from lipbench.solvers.one_by_one import BURST, native, real
+from lipbench.solvers.one_by_one import BURST, native
 from lipbench.solvers.reduction import Reduced, what_is_left
 
 # Conjugate gradients stop when their residual has shrunk by this factor, or after so many steps.
@@ -41,7 +41,7 @@ class Space:
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self.start = None if batch.start is None else real(batch.start[0])
+        self.start = None if batch.start is None else as_real(batch.start[0])
 
     def forward(self, f: Array) -> Array:
         raise NotImplementedError
@@ -73,11 +73,11 @@ class Space:
         return self.batch.polar(self._stack(g)).item()
 
     def prox(self, v: Array, s: float) -> Array:
-        return real(self.batch.prox(self._stack(v), np.full((1, 1), s))[0])
+        return as_real(self.batch.prox(self._stack(v), np.full((1, 1), s))[0])
 
     def jacobian(self, v: Array, f: Array, s: float) -> Linear:
         J = jacobian(self.batch, native(self.batch, v), native(self.batch, f), s)
-        return lambda d: real(J(native(self.batch, d)))
+        return lambda d: as_real(J(native(self.batch, d)))
 
     def _stack(self, v: Array) -> Array:
         return native(self.batch, v[None])
@@ -147,7 +147,7 @@ class MatrixFree(Space):
 
     def __init__(self, batch: Batch, outside: Array | None) -> None:
         super().__init__(batch)
-        x = real(batch.x[0])
+        x = as_real(batch.x[0])
         self._outside = np.zeros_like(x) if outside is None or one_sided(batch) else outside
         self.b = x - self._outside
         self.radius, self._leverage = what_is_left(batch, self._outside)
@@ -155,10 +155,10 @@ class MatrixFree(Space):
         self._squares = 1 / weights[0].repeat(len(x) // weights.size)
 
     def forward(self, f: Array) -> Array:
-        return real(self.batch.forward(self._stack(f))[0])
+        return as_real(self.batch.forward(self._stack(f))[0])
 
     def adjoint(self, u: Array) -> Array:
-        return real(self.batch.adjoint(self._stack(u))[0])
+        return as_real(self.batch.adjoint(self._stack(u))[0])
 
     def dual(self, u: Array) -> Array:
         return u + self._leverage * np.linalg.norm(u) * self._outside
@@ -189,5 +189,5 @@ class MatrixFree(Space):
         reachable = replace(self.batch, x=self._stack(self.b))
         for fit, r, _ in islice(fits(reachable, self._stack(f)), MOST_STEPS // 5):
             if norm(r) <= goal:
-                return real(fit[0])
+                return as_real(fit[0])
         return f

@@ -43,11 +43,6 @@ class OneByOne(BatchSolver):
                 s.done[row] = True
 
 
-def real(a: Array) -> Array:
-    """Complex entries as pairs of reals, along the last axis."""
-    return np.ascontiguousarray(a, complex).view(float) if np.iscomplexobj(a) else a
-
-
 def native(batch: Batch, a: Array) -> Array:
-    """The inverse of `real`, for this batch's field."""
+    """The inverse of `as_real`, for this batch's field."""
     return np.ascontiguousarray(a).view(batch.x.dtype)

@@ -11,12 +11,11 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from lipbench.core.arrays import ROUNDING, Array
+from lipbench.core.arrays import ROUNDING, Array, as_real
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import NEGLIGIBLE, inner_radius
 from lipbench.core.linalg import DENSE_ENTRIES
 from lipbench.core.problem import Problem
-from lipbench.solvers.one_by_one import real
 
 # A matrix that is stored dense may have this many entries. Beyond, one SVD takes many seconds.
 STORED_ENTRIES = 2**23
@@ -103,7 +102,7 @@ class Reduced:
     def of(cls, batch: Batch, free: Array | bool) -> "Reduced":
         """Entries that are not `free` are held at zero, so their columns reach nothing."""
         span = batch.once("range", lambda: Range(real_matrix(batch) * free))
-        x, basis = real(batch.x[0]), span.basis
+        x, basis = as_real(batch.x[0]), span.basis
         b = x @ basis
         outside = x - basis @ b
         missed = outside @ basis  # once more, for `outside` may weigh a millionfold in the dual
