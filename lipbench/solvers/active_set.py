@@ -15,7 +15,7 @@ from lipbench.core.problem import Problem
 from lipbench.core.solver import State
 from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests, reach
 
-# The Gram matrix has the square of this many entries, and a solve cannot be interrupted.
+# The Gram matrix has the square of this many entries.
 MOST_UNKNOWNS = 1024
 
 
@@ -39,16 +39,17 @@ class ActiveSet(PolytopeSolver):
 
     def advance(self, batch: Batch, s: State) -> None:
         gram, r = batch.once("gram", lambda: _gram(batch)), s.dual
-        f, g = (
-            np.zeros((len(batch), 2, batch.unknowns)),
-            np.require(batch.adjoint(r), float, ["C", "W"]),
-        )
-        f[:, 0], (eps, final) = s.f, aim(batch, r)
-        lowest = 1e-9 * norm(g) * reach(batch)[0].min()
+        f, optimal = np.zeros((len(batch), 2, batch.unknowns)), np.empty(len(batch), dtype=bool)
+        f[:, 0], (eps, final), extents = s.f, aim(batch, r), reach(batch)
         rank = min(batch.unknowns, r.shape[1])
-        optimal = kernels.active_set.solve_each(
-            gram, reach(batch), f, g, dot(r, r).ravel(), eps.ravel(), lowest.ravel(), rank
-        )
+        # Compiled code cannot be interrupted, so it gets a bounded amount of work at a time.
+        count = max(1, 2**30 // (rank**2 * batch.unknowns))
+        for rows in (slice(first, first + count) for first in range(0, len(batch), count)):
+            g = np.require(batch.adjoint(r[rows]), float, ["C", "W"])
+            scalars = dot(r[rows], r[rows]), eps[rows], 1e-9 * norm(g) * extents[0].min()
+            optimal[rows] = kernels.active_set.solve_each(
+                gram, extents, f[rows], g, *map(np.ravel, scalars), rank
+            )
         # Updating the residual keeps the digits that x - A f would lose when eps is tiny.
         s.f, s.dual = f[:, 0], r - batch.forward(f[:, 1])
         s.gap = np.where(optimal[:, None] & final, 0.0, np.inf)

@@ -35,7 +35,7 @@ MOST_ITERATIONS = 1500  # short of where the driver would call a slow stage stal
 class Auto(Chain):
     """Chooses from the problem's structure, and falls back on second-order methods."""
 
-    _chunk_entries = 2**17  # its batch methods make few passes, so overhead outweighs the cache
+    _chunk_entries = 2**18  # its batch methods make few passes, so overhead outweighs the cache
 
     def stages(self, batch: Batch) -> Iterator[Stage]:
         """A stage whose solver does not support the problem is skipped."""
