@@ -21,7 +21,8 @@ from lipbench.harness.workshop import Workshop
 from lipbench.metrics.stacked import StackedMetric
 
 TOLERANCES = [10.0**-power for power in range(1, 13)]  # a one-shot solver's ladder
-REPEAT_BUDGET = 0.25  # seconds, judging included, within which a short run is repeated
+# Seconds, judging included, within which a short run is repeated: at least, and for each repeat.
+REPEAT_BUDGET, REPEAT_SHARE = 0.25, 0.05
 LONGEST_WARM_UP = 10.0
 _FINISHED = ("solved", "stopped", "iteration_limit")
 
@@ -85,7 +86,7 @@ class Bench:
             trial.status in _FINISHED
             and len(times) < rules.repeats
             and not _agree(times)
-            and spent + duration < REPEAT_BUDGET
+            and spent + duration < max(REPEAT_BUDGET, REPEAT_SHARE * rules.repeats)
         ):
             again, duration = self._trial(course, tol, recorded=False)
             if _work(again) != _work(trial):  # it kept something from the last time
