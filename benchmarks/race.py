@@ -14,6 +14,8 @@ def main(directory: str, ours: str) -> None:
     runs = lipbench.load_results(directory).runs
     print(f"| Problem | `{ours}` | Fastest other | Its time | Ratio |\n|---|---:|---|---:|---:|")
     for (_, problem), race in runs.groupby(["experiment", "problem"], sort=False):
+        if ours not in race.label.array:
+            continue
         solved = race.assign(seconds=race.seconds.where(race.status == "solved"))
         # A solver must finish on every seed to be compared.
         times = solved.pivot(index="seed", columns="label", values="seconds").dropna(axis=1)

@@ -122,11 +122,14 @@ class Flips(_Flips):
             s.beta = slope * s.eta * dot(pull, pull) / dot(s.r, s.r)
             return batch.project(s.h + descent / s.beta)
 
-        # Barzilai-Borwein, on the long side because the line search can only shorten a step.
         change = last - descent
         bend = np.maximum(dot(s.d, change), 0)
-        s.beta = divide(bend, 1.5 * s.gamma * dot(s.d, s.d) * (bend > 0), s.beta)
+        s.beta = self.next_beta(s, bend)
         v = s.h + descent / s.beta
         # The momentum that makes the plain step conjugate to the last one.
         momentum = np.clip(divide(-dot(batch.project(v) - s.h, change), bend), 0, 2)
         return batch.project(v + momentum * s.d)
+
+    def next_beta(self, s: State, bend: Array) -> Array:
+        """Barzilai-Borwein, on the long side because the line search can only shorten a step."""
+        return divide(bend, 1.5 * s.gamma * dot(s.d, s.d) * (bend > 0), s.beta)

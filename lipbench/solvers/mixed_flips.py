@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, dot, norm
+from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import ray_scale
 from lipbench.core.mending import mended_gap
@@ -57,7 +57,14 @@ class MixedFlips(Flips):
         if s.travelled > TRAVEL * step:
             _refresh(batch, s)
         s.pull = s.back_x - s.eta * s.back_p
-        s.gap, s.mendable = mended_gap(batch, s.f, s.pull), True
+        s.gap = mended_gap(batch, s.f, s.pull) if s.count % 2 == 0 else np.inf * s.eta
+        s.mendable = True
+
+    def next_beta(self, s: State, bend: Array) -> Array:
+        """Past the first steps, hold the step size near a half: momentum likes a steadier beta."""
+        if s.count < 20:
+            return super().next_beta(s, bend)
+        return s.beta * np.sqrt(np.clip(divide(0.5, s.gamma, 1.0), 0.5, 2))
 
 
 def _refresh(batch: Batch, s: State) -> None:
@@ -89,10 +96,11 @@ class _Single:
         return unit * q[None], unit * self.scale * w[None]
 
     def rough_start(self, batch: Batch) -> Batch:
-        """The batch, started from conjugate gradients in single precision unless it has a start."""
-        if batch.start is not None:
+        """The batch, with its start brought into the cone by conjugate gradients."""
+        f = batch.zeros() if batch.start is None else batch.start
+        r = batch.x if batch.start is None else batch.x - batch.forward(f)
+        if norm(r) <= 1.01 * batch.eps:
             return batch
-        f, r = batch.zeros(), batch.x
         direction = g = batch.adjoint(r)
         for _ in range(100):
             if not g.any() or norm(r) <= 0.8 * batch.eps:
