@@ -60,11 +60,11 @@ class Auto(Chain):
             yield first_order(LowRank())
         elif problem.eps == 0 or operator.orthonormal_rows or one_sided(batch):
             yield first_order(AdaptiveCP())
-        elif getattr(matrix, "size", 0) > CACHED_ENTRIES and not MixedFlips().unsupported(problem):
-            yield first_order(MixedFlips())
         else:
-            yield first_order(_HastyFlips())
-            yield first_order(AdaptiveCP())
+            large = getattr(matrix, "size", 0) > CACHED_ENTRIES
+            mixed = large and not MixedFlips().unsupported(problem)
+            yield first_order(MixedFlips() if mixed else _HastyFlips())
+            yield first_order(AdaptiveCP())  # rounding stops FLIPS's line search near a gap of 1e-7
 
         yield Stage(WorkingSet(), iterations=100)
         yield Stage(InteriorPoint())

@@ -3,6 +3,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
+import lipbench
 from lipbench import ConvergenceWarning, InfeasibleError, solve, solve_many
 from lipbench.core.solver import BatchSolver, State
 from lipbench.solvers import Flips, Newton, Threshold
@@ -77,3 +78,12 @@ def test_a_later_stage_costs_nothing_unless_it_is_needed():
     last = Counter()
     assert solve(A, X, EPS, solver=Listed(Stage(Flips()), Stage(last, last=True))).gap <= 1e-6
     assert not last.starts
+
+
+def test_auto_passes_the_gap_at_which_flips_stops_without_a_second_order_method(monkeypatch):
+    for robust in lipbench.solvers.InteriorPoint, lipbench.solvers.Newton:
+        monkeypatch.setattr(robust, "unsupported", lambda self, problem: "switched off")
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((300, 500))
+    x = A @ np.sign(rng.standard_normal(500))
+    assert lipbench.solve(A, x, 20.0, "linf", tol=1e-10).status == "optimal"
