@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from lipbench.cli.options import Jobs, Scheduler
 from lipbench.harness.launch import head_start
 
 
@@ -17,12 +18,8 @@ def run(
     out: Annotated[
         Path | None, typer.Option(help="The folder for the results.", show_default="results/SUITE")
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", help="Runs at once.", show_default="one a core")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     experiment: Annotated[
         list[str] | None, typer.Option(help="Run only this experiment. May be repeated.")
     ] = None,

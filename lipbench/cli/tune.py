@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lipbench.cli.options import Jobs, Scheduler
 from lipbench.cli.run_output import progress_bar, say
 
 if TYPE_CHECKING:
@@ -22,12 +23,8 @@ def tune(
     experiment: Annotated[
         list[str] | None, typer.Option(help="Tune only this experiment. May be repeated.")
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option("--jobs", "-j", help="Runs at once.", show_default="one a core")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     plugin: Annotated[
         list[Path] | None, typer.Option(help="A plugin file or folder. May be repeated.")
     ] = None,

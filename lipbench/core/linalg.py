@@ -10,6 +10,7 @@ from lipbench.core.arrays import ROUNDING, Array, divide, dot, is_sparse, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import EXACT
 from lipbench.core.errors import InfeasibleError
+from lipbench.core.operator import is_tight
 
 Linear = Callable[[Array], Array]
 
@@ -50,8 +51,7 @@ def smaller_gram(matrix: Any) -> Any:
 
 def least_squares(batch: Batch) -> Array:
     """The least-squares solution of smallest norm."""
-    operator = batch.operator
-    if operator.orthonormal_columns or operator.orthonormal_rows:
+    if is_tight(batch.operator):
         return batch.adjoint(batch.x)
     matrix = dense_matrix(batch)
     if matrix is None:

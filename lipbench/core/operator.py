@@ -56,7 +56,7 @@ class Operator:
 
     def norm(self) -> float:
         """The largest singular value, from above, to about one per cent."""
-        if self.orthonormal_columns or self.orthonormal_rows:
+        if is_tight(self):
             return 1.0
         return _lanczos_norm(self)
 
@@ -139,6 +139,11 @@ class Counted(StackedOperator):
             knows_better = type(self._operator).norm is not Operator.norm
             self._norm = self._operator.norm() if knows_better else super().norm()
         return self._norm
+
+
+def is_tight(operator: Operator) -> bool:
+    """Whether the adjoint is the pseudoinverse, by the operator's own declaration."""
+    return operator.orthonormal_columns or operator.orthonormal_rows
 
 
 def _lanczos_norm(operator: Operator) -> float:

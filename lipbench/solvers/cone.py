@@ -11,6 +11,7 @@ from lipbench.core.batch import Batch
 from lipbench.core.certificate import dual_value, ray_scale
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.linalg import cgls, least_squares, require_feasible
+from lipbench.core.operator import is_tight
 from lipbench.core.problem import Problem
 from lipbench.core.solver import BatchSolver, State
 
@@ -30,8 +31,7 @@ def enter_cone(batch: Batch, *, cheaply: bool = False) -> State:
     if batch.start is not None and (s := _inside(batch, batch.start)):
         return s
     f = None
-    tight = batch.operator.orthonormal_columns or batch.operator.orthonormal_rows
-    if batch.start is not None or (cheaply and not tight):
+    if batch.start is not None or (cheaply and not is_tight(batch.operator)):
         f, arrived = cgls(batch, (0.8 if batch.start is None else 0.98) * batch.eps, 100)
         f = f if arrived.all() else None
     f = least_squares(batch) if f is None else f

@@ -14,6 +14,7 @@ from lipbench.core.arrays import Array, is_sparse, shorten
 from lipbench.core.batch import Batch
 from lipbench.core.errors import require_positive
 from lipbench.core.linalg import conjugate_gradients, smaller_gram
+from lipbench.core.operator import is_tight
 from lipbench.core.solver import BatchSolver, State
 from lipbench.operators.matrix import multiply
 from lipbench.solvers.scale import first_pair, prox_level, squared_norm
@@ -35,8 +36,7 @@ class CSalsa(BatchSolver):
         require_positive(self, "step", "mu", "weight")
 
     def begin(self, batch: Batch) -> State:
-        tight = batch.operator.orthonormal_columns or batch.operator.orthonormal_rows
-        weight = self.weight or (1.0 if tight else 10.0)
+        weight = self.weight or (1.0 if is_tight(batch.operator) else 10.0)
         w = weight / squared_norm(batch)
         if self.mu is None:
             level = self.step * np.sqrt(weight) * prox_level(batch)

@@ -4,6 +4,7 @@ import numpy as np
 
 from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
+from lipbench.core.operator import is_tight
 
 
 def prox_level(batch: Batch) -> Array:
@@ -34,8 +35,7 @@ def first_pair(batch: Batch, from_zero: bool) -> tuple[Array, Array]:
     Where FLIPS has its least-squares start for one product, its rivals get it too.
     """
     if batch.start is None:
-        tight = batch.operator.orthonormal_columns or batch.operator.orthonormal_rows
-        f = batch.adjoint(batch.x) if tight and not from_zero else batch.zeros()
+        f = batch.adjoint(batch.x) if is_tight(batch.operator) and not from_zero else batch.zeros()
         return f, np.zeros_like(batch.x)
     r = batch.x - batch.forward(batch.start)
     return batch.start, divide(r, batch.polar(batch.adjoint(r)))
