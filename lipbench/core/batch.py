@@ -69,9 +69,11 @@ class Batch:
         return self.memo[name]
 
     def charge(self, products: int) -> None:
-        """Count products that a solver made with the matrix itself."""
-        if isinstance(self.operator, Counted):
-            self.operator.products += products
+        """Count products that a solver made with its own copy of the operator."""
+        operator = self.operator
+        while isinstance(operator, Counted):
+            operator.products += products
+            operator = operator._operator
 
     def zeros(self) -> Array:
         return np.zeros((len(self), self.unknowns), self.x.dtype)

@@ -87,7 +87,7 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
             judged = run.batch if due.all() else run.batch[which]
             f, dual = s.f[which], None if s.dual is None else s.dual[which]
             if s.mendable and dual is not None and hinted.any():
-                dual = mend(judged, f, dual, limits.tol)
+                dual = mend(judged, f, dual, limits.tol, s.normal)
             new = certify(judged, f, dual)
             gap, residual = _keep_best(solved.best, rows[which], new)
             lost = ~np.isfinite(new.residual[:, 0])

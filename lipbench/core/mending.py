@@ -5,11 +5,15 @@ back only the entries that overshoot costs about their mean excess, weighted by 
 is often tens of times less. This is the relaxation method of Agmon and Motzkin.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lipbench.core.arrays import Array, divide, dot
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import dual_value
+
+Normal = Callable[[Batch, Array], tuple[Array, Array]]  # from d to A d and A' A d
 
 RELAXATION = 1.5
 MOST_STEPS = 20
@@ -23,18 +27,27 @@ def mended_gap(batch: Batch, f: Array, pull: Array) -> Array:
     return LOSS * divide(np.abs(dot(excess, f)), along, np.inf)
 
 
-def mend(batch: Batch, f: Array, u: Array, tol: float) -> Array:
-    """A dual point near u that gives away at most `tol` of its value, if one is soon found."""
+def mend(batch: Batch, f: Array, u: Array, tol: float, normal: Normal | None = None) -> Array:
+    """A dual point near u that gives away at most `tol` of its value, if one is soon found.
+
+    The pushes are tiny, so a rough `normal` serves for them.
+    """
     pull = batch.adjoint(u)
     level = np.maximum(divide(dot(pull, f), batch.value(f)), 0)
     wanted = (1 - 0.9 * tol) * divide(dual_value(batch, u), level)
-    for _ in range(MOST_STEPS):
+    for step in range(MOST_STEPS):
         value = dual_value(batch, u)
         going = (value < wanted * batch.polar(pull)) & (value > wanted * level)
         if not going.any():
             break
         excess = batch.prox(pull, level)
-        push = batch.forward(excess)
-        u = u - going * RELAXATION * divide(dot(excess, excess), dot(push, push)) * push
-        pull = batch.adjoint(u)
+        push, back = (normal or _normal)(batch, excess)
+        # The first push makes most of the loss. The stragglers after it are cheap to overshoot.
+        length = going * (RELAXATION if step else 1) * divide(dot(excess, excess), dot(push, push))
+        u, pull = u - length * push, pull - length * back
     return u
+
+
+def _normal(batch: Batch, d: Array) -> tuple[Array, Array]:
+    q = batch.forward(d)
+    return q, batch.adjoint(q)

@@ -55,3 +55,14 @@ def relax(z: ndarray, weight: float, a: ndarray, factors: ndarray, b: ndarray) -
     for row in range(len(z)):
         for i in range(z.shape[1]):
             z[row, i] += weight * (a[row, i] + factors[row, 0] * b[row, i] - z[row, i])
+
+
+@typed_kernel(ROWS, ROWS)
+def distance(a: ndarray, b: ndarray) -> ndarray:
+    out = np.empty((len(a), 1))
+    for row in range(len(a)):
+        total = 0.0
+        for i in range(a.shape[1]):
+            total += (a[row, i] - b[row, i]) ** 2
+        out[row, 0] = np.sqrt(total)
+    return out

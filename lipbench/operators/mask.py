@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
-import scipy
 
 from lipbench.core.arrays import Array, Shape, flat, read_only
 from lipbench.core.errors import require
 from lipbench.core.operator import StackedOperator
 from lipbench.operators.checks import set_shape
+from lipbench.operators.fourier import fourier
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +72,12 @@ class PartialFourier(_Sampling):
 
     is_complex = True
 
+    @cached_property
+    def _mask(self) -> Mask:
+        return Mask(self.shape, self.indices)
+
     def apply_many(self, f: Array) -> Array:
-        return self._gather(scipy.fft.fftn(f, axes=range(1, f.ndim), norm="ortho"))
+        return self._gather(fourier(f))
 
     def adjoint_many(self, u: Array) -> Array:
-        spectrum = self._scatter(u)
-        axes = range(1, spectrum.ndim)
-        return scipy.fft.ifftn(spectrum, axes=axes, norm="ortho", overwrite_x=True)
+        return fourier(self._scatter(u), inverse=True)

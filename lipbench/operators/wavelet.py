@@ -1,7 +1,8 @@
 """Orthogonal wavelet bases."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache, partial
 from math import prod
 
 import numpy as np
@@ -33,37 +34,46 @@ class Wavelet(StackedOperator):
         depth(self.shape, self.wavelet, self.levels)
 
     def apply_many(self, f: Array) -> Array:
-        return self._transform(f, analyse=False)
+        return transforms(self.shape, self.wavelet, self.levels, "d")[0](f)
 
     def adjoint_many(self, u: Array) -> Array:
-        return self._transform(u, analyse=True)
-
-    def _transform(self, stack: Array, analyse: bool) -> Array:
-        if np.iscomplexobj(stack):
-            out = np.empty(stack.shape, complex)
-            out.real = self._transform(stack.real, analyse)
-            out.imag = self._transform(stack.imag, analyse)
-            return out
-        taps = np.ascontiguousarray(filters(self.wavelet).reshape(2, -1, 2).swapaxes(0, 1))
-        out = np.array(stack, dtype=float, order="C")
-        levels = range(1, depth(self.shape, self.wavelet, self.levels) + 1)
-        for level in levels if analyse else reversed(levels):
-            corner = out[:, *(slice(2 * (side >> level)) for side in self.shape)]
-            filtered = _filter_each_axis(np.ascontiguousarray(corner), taps, analyse)
-            if filtered.shape == out.shape:
-                out = filtered
-            else:
-                corner[...] = filtered
-        return out
+        return transforms(self.shape, self.wavelet, self.levels, "d")[1](u)
 
 
-def _filter_each_axis(stack: Array, taps: Array, analyse: bool) -> Array:
-    shape, bank = stack.shape, kernels.wavelets
-    for axis in range(1, len(shape) - 1):
-        blocks = stack.reshape(-1, shape[axis], prod(shape[axis + 1 :]))
-        stack = bank.filter_middle(blocks, taps, analyse)
-    along_lines = bank.analyse_lines if analyse else bank.synthesise_lines
-    return along_lines(stack.reshape(-1, shape[-1]), taps).reshape(shape)
+@lru_cache
+def transforms(
+    shape: Shape, wavelet: str, levels: int | None, precision: str
+) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    """Synthesis and analysis of a stack, in the precision "f" or "d"."""
+    taps = np.ascontiguousarray(filters(wavelet).reshape(2, -1, 2).swapaxes(0, 1), precision)
+    walk = partial(
+        _planes if len(shape) <= 2 else _volumes, shape, taps, int(depth(shape, wavelet, levels))
+    )
+    return partial(walk, False), partial(walk, True)
+
+
+def _planes(shape: Shape, taps: Array, levels: int, analyse: bool, stack: Array) -> Array:
+    """Over the last two axes, or over the only one."""
+    real, parts = taps.dtype.char, 1 + (stack.dtype.kind == "c")
+    dtype, rows = real.upper() if parts == 2 else real, shape[-2] if len(shape) > 1 else 1
+    planes = np.ascontiguousarray(stack, dtype).view(real).reshape(-1, rows, parts * shape[-1])
+    planes.flags.writeable = False  # so that one compiled version serves all
+    transform = kernels.wavelets.analyse if analyse else kernels.wavelets.synthesise
+    return transform(planes, taps, levels, parts).view(dtype).reshape(len(stack), *shape)
+
+
+def _volumes(shape: Shape, taps: Array, levels: int, analyse: bool, stack: Array) -> Array:
+    real = taps.dtype.char
+    out = stack.astype(real.upper() if np.iscomplexobj(stack) else real).reshape(-1, *shape)
+    for level in range(1, levels + 1) if analyse else range(levels, 0, -1):
+        corner = out[:, *(slice(2 * (side >> level)) for side in shape)]
+        part = np.ascontiguousarray(corner)
+        for axis in range(1, part.ndim - 2):
+            blocks = part.reshape(-1, part.shape[axis], prod(part.shape[axis + 1 :])).view(real)
+            blocks = kernels.wavelets.filter_middle(blocks, taps, analyse)
+            part = blocks.view(part.dtype).reshape(part.shape)
+        corner[...] = _planes(part.shape[1:], taps, 1, analyse, part)
+    return out
 
 
 @cache

@@ -8,6 +8,7 @@ from lipbench.solvers.adaptive_cp import AdaptiveCP
 from lipbench.solvers.auto import Auto
 from lipbench.solvers.cp import ChambollePock
 from lipbench.solvers.csalsa import CSalsa
+from lipbench.solvers.douglas_rachford import DouglasRachford
 from lipbench.solvers.fista import Fista
 from lipbench.solvers.flips import Flips, FlipsAQO, FlipsLO, FlipsSQO
 from lipbench.solvers.interior_point import InteriorPoint
@@ -25,6 +26,7 @@ __all__ = [
     "Auto",
     "CSalsa",
     "ChambollePock",
+    "DouglasRachford",
     "Fista",
     "Flips",
     "FlipsAQO",
@@ -57,6 +59,7 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "active-set": ActiveSet,
         "flips-mixed": MixedFlips,
         "cp-adaptive": AdaptiveCP,
+        "douglas-rachford": DouglasRachford,
         "low-rank": LowRank,
         "newton": Newton,
         "interior-point": InteriorPoint,

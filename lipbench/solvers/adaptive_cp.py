@@ -41,7 +41,9 @@ class AdaptiveCP(BatchSolver):
         pull = batch.adjoint(s.dual)
         s.count += 1
         if s.count == s.next_balance:
-            _balance(batch, s)
+            # Each change disturbs the iteration, so they come ever more rarely.
+            s.tau = s.diagnostics["step_size"] = balanced_step(batch, s)
+            s.next_balance = s.count + 5 + s.count // 4
             _restart(batch, s, p, pull)
         else:
             _relax(s.z, s.f, s.tau, pull)
@@ -78,10 +80,13 @@ def _restart(batch: Batch, s: State, p: Array, pull: Array) -> None:
     s.z, s.w, s.anchor = s.f + s.tau * pull, s.dual + s.sigma * p, State(f=s.f, dual=s.dual)
 
 
-def _balance(batch: Batch, s: State) -> None:
-    """Each change disturbs the iteration, so they come ever more rarely."""
-    primal = norm(s.f - s.anchor.f)
-    dual = norm(s.dual - s.anchor.dual) * np.sqrt(squared_norm(batch))
-    wanted = divide(primal, dual * (primal > 0), s.tau)
-    s.tau = s.diagnostics["step_size"] = s.tau * np.sqrt(np.clip(wanted / s.tau, 0.1, 10))
-    s.next_balance = s.count + 5 + s.count // 4
+def balanced_step(batch: Batch, s: State, lean: float = 1.0) -> Array:
+    """Halfway from tau to the ratio of how far the two variables have moved since `s.anchor`."""
+    primal = _distance(s.f, s.anchor.f)
+    dual = _distance(s.dual, s.anchor.dual) * np.sqrt(squared_norm(batch))
+    wanted = divide(lean * primal, dual * (primal > 0), s.tau)
+    return s.tau * np.sqrt(np.clip(wanted / s.tau, 0.1, 10))
+
+
+def _distance(a: Array, b: Array) -> Array:
+    return kernels.rows.distance(as_real(a), as_real(b.astype(a.dtype, copy=False)))

@@ -15,6 +15,7 @@ from lipbench.core.solver import State
 from lipbench.costs import Nuclear
 from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.adaptive_cp import AdaptiveCP
+from lipbench.solvers.douglas_rachford import DouglasRachford
 from lipbench.solvers.fitting import one_sided
 from lipbench.solvers.flips import Flips
 from lipbench.solvers.handover import Chain, Stage
@@ -58,6 +59,8 @@ class Auto(Chain):
         first_order = partial(Stage, iterations=budget, renewed=not small)
         if type(batch.cost) is Nuclear:
             yield first_order(LowRank())
+        elif not DouglasRachford().unsupported(problem):
+            yield first_order(DouglasRachford())
         elif problem.eps == 0 or operator.orthonormal_rows or one_sided(batch):
             yield first_order(AdaptiveCP())
         else:

@@ -83,7 +83,7 @@ def _hand_over(batch: Batch, s: State) -> None:
 
 def _show(batch: Batch, s: State, inner: State, ended: Array) -> None:
     """Present the run's state as the whole batch's, and ask for a proof where it has ended."""
-    gap, s.mendable = inner.gap, inner.mendable
+    gap, s.mendable, s.normal = inner.gap, inner.mendable, inner.normal
     if ended.any():
         gap = np.where(ended, 0.0, np.inf if gap is None else gap)
     if s.working.all():

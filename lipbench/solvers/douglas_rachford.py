@@ -1,0 +1,106 @@
+"""Douglas-Rachford splitting for l1 on a tight frame, in mixed precision.
+
+With A A' = I, a step is: c = clip(z, tau); u = shorten(x - A (z - 2 c), eps); z += 1.8 (A' u - c).
+The iterate is z - c. These are the steps of `cp-adaptive`, with half of its state.
+
+The unknown is measured from an origin near the answer, and x from that origin's image. Every vector
+is then about as small as tau, so single precision is good for a gap near 1e-7. Double precision
+takes over from there. An iteration is the steps up to the next change of tau, or up to the
+gap's next power of ten.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lipbench import kernels
+from lipbench.core.arrays import Array, divide, flat, norm
+from lipbench.core.batch import Batch
+from lipbench.core.mending import LOSS
+from lipbench.core.problem import Problem
+from lipbench.core.solver import BatchSolver, State
+from lipbench.costs import L1
+from lipbench.operators.single import as_sampled, single_like
+from lipbench.solvers.adaptive_cp import RELAXATION, balanced_step
+from lipbench.solvers.scale import first_pair, prox_level
+
+STEPS = 5  # between the first changes of tau; later ones come ever more rarely
+NOISE = 3e-6  # a move below this share of u is partly rounding
+MENDED = 0.6 * LOSS  # of the slack: `core.mending` pays for the half that overshoots
+LEAN = 0.75  # to a short step: while the iterates spiral in, any step looks balanced
+
+
+@dataclass(frozen=True)
+class DouglasRachford(BatchSolver):
+    """Mixed-precision splitting for l1 on tight frames, such as inpainting and MRI."""
+
+    def unsupported(self, problem: Problem) -> str | None:
+        if type(problem.cost) is not L1 or not problem.operator.orthonormal_rows:
+            return "this splitting needs the cost l1 and an operator with orthonormal rows"
+        if problem.eps < 1e-5 * np.linalg.norm(problem.measurement):
+            return "for an eps below 1e-5 of norm(x), use cp-adaptive"
+        return None
+
+    def begin(self, batch: Batch) -> State:
+        f, u = first_pair(batch, from_zero=True)
+        tau, single = prox_level(batch), as_sampled(batch.operator)
+        s = State(f=f, dual=u, anchor=State(f=f, dual=u), tau=tau, unit=tau, single=single)
+        s.count, s.next_balance, s.mendable = 0, STEPS, True
+        s.gap = s.last_move = np.full_like(tau, np.inf)
+        _move_origin(batch, s, c=f if batch.start is None else batch.adjoint(u))
+        return s
+
+    def advance(self, batch: Batch, s: State) -> None:
+        """x, z, v and the origin are in units of the first tau, so that none leaves its range."""
+        loops, dtype, first = kernels.reflections, s.z.dtype, s.count
+        frame, step = s.single or batch, loops.step_pairs if dtype.kind == "c" else loops.step
+        z, v, origin, x = (_reals(a, dtype) for a in (s.z, s.v, s.origin, s.x))
+        level, eps = s.tau / s.unit, batch.eps / s.unit
+        relaxation = 1.5 if s.single and s.last_move.min() < NOISE else RELAXATION  # less ringing
+        milestone = 10 ** np.floor(np.log10(np.clip(np.max(s.gap), 1e-16, 1e-2))) / MENDED
+        while s.count < s.next_balance:
+            r, share = loops.residual(x, _reals(frame.forward(s.v), dtype), s.seen, eps)
+            r, s.count = r.view(dtype), s.count + 1
+            move, slack = step(
+                z, v, origin, _reals(frame.adjoint(r), dtype), level, share, relaxation
+            )
+            if slack.max() < milestone:
+                break
+
+        s.f = batch.prox(loops.total(origin, z, s.unit).view(batch.x.dtype), s.tau)
+        s.dual = share / level * (s.single.mask.apply_many(r) if s.single else r)
+        s.gap, s.normal = MENDED * slack, s.single and s.single.normal
+        batch.charge(2 * (s.count - first) * len(batch) if s.single else 0)
+        if s.count == s.next_balance:
+            _balance(batch, s, divide(move, level * norm(s.dual), np.inf))
+
+
+def _balance(batch: Batch, s: State, move: Array) -> None:
+    """Change tau, and keep the rounding well below the move."""
+    tau = balanced_step(batch, s, LEAN) if s.count > STEPS else s.tau  # the first move says little
+    offset, clip = kernels.reflections.rescale(
+        *(_reals(a, a.dtype) for a in (s.z, s.v)), tau / s.tau
+    )
+    stuck = (0.8 * s.last_move < move) & (move < NOISE)
+    far = move * clip < 100 * NOISE * (offset - clip)
+    if s.single and (stuck | far).any():
+        s.single = None if stuck.any() else s.single
+        _move_origin(batch, s, c=0.5 * (s.z - s.v))
+    s.tau = s.diagnostics["step_size"] = tau
+    s.anchor, s.last_move = State(f=s.f, dual=s.dual), move
+    s.next_balance += STEPS + s.count // 8
+
+
+def _move_origin(batch: Batch, s: State, c: Array) -> None:
+    """To the iterate. In single precision, x is spread out over the whole transform."""
+    dtype = single_like(batch.x) if s.single else batch.x.dtype
+    s.origin, s.z = (s.f * (1 / s.unit)).astype(dtype), c.astype(dtype)
+    x = batch.x - batch.forward(s.unit * s.origin) if s.f.any() else batch.x
+    s.v, s.x, s.seen = -s.z, x * (1 / s.unit), np.ones(x.shape, bool)
+    if s.single:
+        s.x, s.seen = (flat(s.single.mask.adjoint_many(a)) for a in (s.x.astype(dtype), s.seen))
+    s.seen = np.stack([s.seen] * (1 + np.iscomplexobj(x)), axis=-1).reshape(len(x), -1)
+
+
+def _reals(a: Array, dtype: np.dtype) -> Array:
+    return np.ascontiguousarray(a, dtype).view(dtype.char.lower())
