@@ -27,10 +27,17 @@ def norm(a: Array) -> Array:
 
 def divide(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
     """top / bottom where bottom is positive, and `otherwise` elsewhere."""
+    if bottom.size == 1 and bottom.item() > 0:
+        return top / bottom
     positive = bottom > 0
     if np.count_nonzero(positive) == positive.size:
         return top / bottom
     return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+
+
+def clip(a: Array, low: float, high: float) -> Array:
+    """`numpy.clip`, whose checks cost more than a small iteration's arithmetic."""
+    return np.minimum(np.maximum(a, low), high)
 
 
 def shorten(a: Array, by: Array) -> Array:

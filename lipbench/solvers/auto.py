@@ -50,7 +50,7 @@ class Auto(Chain):
         if len(batch) > 1 and not ActiveSet().unsupported(problem):
             yield Stage(ActiveSet(), iterations=10)
         elif matrix is not None or (probed and not operator.orthonormal_rows):
-            support = int(8 * iteration_work(batch) ** (1 / 3))
+            support = 300 + int(3 * iteration_work(batch) ** (1 / 3))
             yield Stage(WorkingSet(support) if problem.eps else WorkingSet(), iterations=100)
 
         # With nothing to factorise, a first-order method is best for as long as it makes progress.

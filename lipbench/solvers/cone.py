@@ -6,7 +6,7 @@ which A h meets the constraint. It is finite on a cone. Throughout, p = A h and 
 
 import numpy as np
 
-from lipbench.core.arrays import Array, divide, dot, norm
+from lipbench.core.arrays import Array, clip, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import dual_value, ray_scale
 from lipbench.core.errors import UnsupportedError
@@ -91,4 +91,4 @@ def line_search(s: State, q: Array) -> Array:
     slope = dot(s.r, s.p) - divide(rq * pq, qq)
     drop = np.minimum(divide(gain, slope + np.sqrt(slope**2 + curve * gain), np.inf), s.eta)
     gamma = divide(rq + drop * pq, qq * (s.eta - drop), 1.0)
-    return np.where(rq > 0, np.clip(gamma, 0, 1), 0)
+    return np.where(rq > 0, clip(gamma, 0, 1), 0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import Array, divide, dot, norm
+from lipbench.core.arrays import Array, clip, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.errors import require, require_positive
 from lipbench.core.problem import Problem
@@ -83,7 +83,7 @@ class FlipsSQO(_Flips):
         """h - grad / beta."""
         slope = s.eta / dot(s.r, s.p)
         if self.gamma is not None and hasattr(s, "beta"):
-            s.beta = s.beta * np.clip(divide(self.gamma, s.gamma, 1.0), 1e-3, 1e3)
+            s.beta = s.beta * clip(divide(self.gamma, s.gamma, 1.0), 1e-3, 1e3)
         elif self.beta is not None:
             s.beta = np.full_like(slope, self.beta)
         else:
@@ -127,7 +127,7 @@ class Flips(_Flips):
         s.beta = self.next_beta(s, bend)
         v = s.h + descent / s.beta
         # The momentum that makes the plain step conjugate to the last one.
-        momentum = np.clip(divide(-dot(batch.project(v) - s.h, change), bend), 0, 2)
+        momentum = clip(divide(-dot(batch.project(v) - s.h, change), bend), 0, 2)
         return batch.project(v + momentum * s.d)
 
     def next_beta(self, s: State, bend: Array) -> Array:

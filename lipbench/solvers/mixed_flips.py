@@ -1,16 +1,15 @@
-"""Adaptive FLIPS on a dense matrix, with one single-precision pass over it an iteration.
+"""Adaptive FLIPS on a dense matrix, with one pass over a 16-bit copy of it an iteration.
 
 FLIPS needs A d and A' r. Since A' r = A' x - eta A' p, it is enough to keep A' p up to date from
-A' A d, which one pass yields along with A d. The error of single precision is relative to the
-step, not to the iterate, so an occasional pass in double precision restores every digit.
+A' A d, which one pass yields along with A d. The copy's error is relative to the way travelled, not
+to the iterate, so an occasional pass in double precision restores every digit.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lipbench import kernels
-from lipbench.core.arrays import Array, divide, dot, norm
+from lipbench.core.arrays import Array, clip, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import ray_scale
 from lipbench.core.mending import mended_gap
@@ -18,9 +17,9 @@ from lipbench.core.problem import Problem
 from lipbench.core.solver import State
 from lipbench.solvers.cone import settle
 from lipbench.solvers.flips import Flips
+from lipbench.solvers.rough_matrix import RoughMatrix
 
-# Refresh once the way travelled is this many times the present step: the error is then 1e-3 of it.
-TRAVEL = 1e4
+DRIFT = 0.5  # refresh once the error of p is this share of a step, or of a hundredth of eps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,73 +39,59 @@ class MixedFlips(Flips):
 
     def begin(self, batch: Batch) -> State:
         assert len(batch) == 1
-        single = batch.once("single precision", lambda: _Single(batch))
-        s = super().begin(single.rough_start(batch))
-        s.single, s.back_x = single, batch.adjoint(batch.x)
-        s.back_p, s.travelled = batch.adjoint(s.p), 0.0
+        rough = batch.once("rough matrix", lambda: RoughMatrix(batch.operator.matrix()))
+        back_x = batch.adjoint(batch.x)
+        s = super().begin(_rough_start(batch, rough, back_x))
+        s.normal, s.noise, s.back_x, s.mendable = rough.normal, rough.noise, back_x, True
+        s.back_p, s.exact_h = batch.adjoint(s.p), s.h
         s.pull = s.back_x - s.eta * s.back_p
         return s
 
     def advance(self, batch: Batch, s: State) -> None:
         s.d = self.oracle(batch, s, s.pull) - s.h
-        q, back_q = s.single.normal(batch, s.d)
+        q, back_q = s.normal(batch, s.d)
+        # Near the end, the slope <r, A d> is smaller than the error of q. But it is also <A' r, d>.
+        missing = (dot(s.pull, s.d) - dot(s.r, q)) / dot(s.r, s.r)
+        q, back_q = q + missing * s.r, back_q + missing * s.pull
         self.move(batch, s, s.pull, q)
         s.back_p = s.back_p + s.gamma * back_q
-        step = (s.gamma * norm(q)).item()
-        s.travelled += step
-        if s.travelled > TRAVEL * step:
+        if s.noise * norm(s.h - s.exact_h) > DRIFT * min(
+            s.gamma * norm(q), 0.01 * batch.eps / s.eta
+        ):
             _refresh(batch, s)
         s.pull = s.back_x - s.eta * s.back_p
-        s.gap = mended_gap(batch, s.f, s.pull) if s.count % 2 == 0 else np.inf * s.eta
-        s.mendable = True
+        s.gap = mended_gap(batch, s.f, s.pull) if s.count % 3 == 0 else np.inf * s.eta
 
     def next_beta(self, s: State, bend: Array) -> Array:
         """Past the first steps, hold the step size near a half: momentum likes a steadier beta."""
         if s.count < 20:
             return super().next_beta(s, bend)
-        return s.beta * np.sqrt(np.clip(divide(0.5, s.gamma, 1.0), 0.5, 2))
+        return s.beta * np.sqrt(clip(divide(0.5, s.gamma, 1.0), 0.5, 2))
 
 
 def _refresh(batch: Batch, s: State) -> None:
-    p, s.travelled = batch.forward(s.h), 0.0
+    p = batch.forward(s.h)
     if np.isfinite(ray_scale(batch.x, p, batch.eps)).all():
-        s.p, s.back_p = p, batch.adjoint(p)
+        s.p, s.exact_h, s.back_p = p, s.h, batch.adjoint(p)
         settle(batch, s)
     else:
         s.done[:] = True
 
 
-class _Single:
-    """The matrix in single precision, scaled so that nothing overflows or underflows."""
-
-    def __init__(self, batch: Batch) -> None:
-        matrix = batch.operator.matrix()
-        self.scale = float(np.abs(matrix[:: 1 + len(matrix) // 16]).max()) or 1.0
-        self.matrix = np.empty(matrix.shape, np.float32)
-        np.multiply(matrix, 1 / self.scale, out=self.matrix, casting="same_kind")
-
-    def normal(self, batch: Batch, d: Array) -> tuple[Array, Array]:
-        """A d and A' A d."""
-        size = float(np.abs(d).max()) or 1.0
-        unit_d = (d[0] / size).astype(np.float32)
-        unit_d[np.abs(unit_d) < 1e-12] = 0  # their products would be subnormal, and slow
-        q, w = kernels.products.normal(self.matrix, unit_d)
-        batch.charge(2)
-        unit = np.float64(size * self.scale)
-        return unit * q[None], unit * self.scale * w[None]
-
-    def rough_start(self, batch: Batch) -> Batch:
-        """The batch, with its start brought into the cone by conjugate gradients."""
-        f = batch.zeros() if batch.start is None else batch.start
-        r = batch.x if batch.start is None else batch.x - batch.forward(f)
-        if norm(r) <= 1.01 * batch.eps:
-            return batch
-        direction = g = batch.adjoint(r)
-        for _ in range(100):
-            if not g.any() or norm(r) <= 0.8 * batch.eps:
-                break
-            q, w = self.normal(batch, direction)
-            step = dot(g, g) / dot(q, q)
-            f, r, g, last = f + step * direction, r - step * q, g - step * w, g
-            direction = g + dot(g, g) / dot(last, last) * direction
-        return replace(batch, start=f if np.isfinite(f).all() else None)
+def _rough_start(batch: Batch, rough: RoughMatrix, back_x: Array) -> Batch:
+    """The batch, with its start brought into the cone by conjugate gradients."""
+    f, r, g = batch.zeros(), batch.x, back_x
+    if batch.start is not None:
+        q, w = rough.normal(batch, batch.start)
+        f, r, g = batch.start, r - q, g - w
+    if norm(r) <= 1.01 * batch.eps:
+        return batch
+    direction = g
+    for _ in range(100):
+        if not g.any() or norm(r) <= 0.8 * batch.eps:
+            break
+        q, w = rough.normal(batch, direction)
+        step = dot(g, g) / dot(q, q)
+        f, r, g, last = f + step * direction, r - step * q, g - step * w, g
+        direction = g + dot(g, g) / dot(last, last) * direction
+    return replace(batch, start=f if np.isfinite(f).all() else None)
