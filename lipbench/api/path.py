@@ -21,7 +21,7 @@ def follow_path(solver: Solver, batch: Batch, radii: Array, limits: Limits) -> I
     """Each of the falling radii once, in any order."""
     exact = batch.operator.has_matrix and not WorkingSet().unsupported(batch.problem())
     if exact and isinstance(solver, Auto | WorkingSet):
-        radii = yield from _by_sweeps(solver, batch, radii, limits)
+        radii = yield from _by_sweeps(solver, replace(batch, path=radii.tolist()), radii, limits)
     for eps in radii.tolist():
         solved = solve_batch(solver, replace(batch, eps=np.full((1, 1), eps)), limits)
         yield eps, solved, 0

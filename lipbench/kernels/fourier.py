@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from lipbench.kernels.jit import inlined, kernel
-from lipbench.kernels.lanes import BYTES, load, store, transpose, unzip, width
+from lipbench.kernels.lanes import aligned, load, store, transpose, unzip, width
 
 
 @kernel
@@ -18,8 +18,8 @@ def columns_to_rows(planes: ndarray, roots: ndarray, order: ndarray) -> ndarray:
     """The unitary transform of each column, given its roots of unity and bit-reversed order."""
     count, length, across = planes.shape
     lanes, scale = width(planes), 1 / np.sqrt(length)
-    out = _aligned(planes, planes.size).reshape(count, across // 2, 2 * length)
-    strip = _aligned(planes, 2 * length * lanes)
+    out = aligned(planes, planes.size).reshape(count, across // 2, 2 * length)
+    strip = aligned(planes, 2 * length * lanes)
     for plane in range(count):
         for left in range(0, across // 2, lanes):
             for row in range(length):
@@ -80,11 +80,3 @@ def _put(strip: ndarray, row: int, value: Any) -> None:
     lanes = width(strip)
     store(strip, 2 * row * lanes, lanes, value[0])
     store(strip, (2 * row + 1) * lanes, lanes, value[1])
-
-
-@inlined
-def _aligned(like: ndarray, size: int) -> ndarray:
-    """A vector that straddles two cache lines costs double."""
-    spare = np.empty(size + width(like), like.dtype)
-    skip = -np.int64(spare.ctypes.data) % BYTES // like.itemsize
-    return spare[skip : skip + size]

@@ -16,6 +16,8 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy import ndarray
 
+from lipbench.kernels.jit import inlined
+
 BYTES = 64
 INDEX = ir.IntType(32)
 
@@ -180,3 +182,28 @@ def transpose(source: ndarray, start: int, target: ndarray, at: int, pitch: int)
     size = width(source)
     for i, column in enumerate(source.reshape(-1)[start : start + size**2].reshape(size, size).T):
         store(target, at + i * pitch, size, column)
+
+
+def _summation(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (vector,), (kind,) = arguments, signature.args
+    entry, name = (
+        vector.type.element,
+        f"llvm.vector.reduce.fadd.v{kind.width}f{kind.dtype.bitwidth}",
+    )
+    reduce = get_or_insert_function(
+        builder.module, ir.FunctionType(entry, [entry, vector.type]), name
+    )
+    return builder.call(reduce, [entry(0), vector], fastmath=["reassoc"])
+
+
+@_built(lambda vector: vector.dtype, _summation)
+def total(vector: Any) -> Any:
+    return vector.sum()
+
+
+@inlined
+def aligned(like: ndarray, size: int) -> ndarray:
+    """Room for so many such numbers. A vector that straddles two cache lines costs double."""
+    spare = np.empty(size + width(like), like.dtype)
+    skip = -np.int64(spare.ctypes.data) % BYTES // like.itemsize
+    return spare[skip : skip + size]

@@ -75,6 +75,14 @@ def multiply(matrix: Any, rows: Array) -> Array:
         return flat(matrix @ blocks if dense else np.array([matrix @ block for block in blocks]))
     if len(rows) == 1:
         return (matrix @ rows[0])[None]
+    if isinstance(matrix, np.ndarray) and matrix.size > SMALL and len(rows) > 8:
+        # Solutions along a path use few columns between them. Look at one before all.
+        few = matrix.shape[1] // 4
+        if np.count_nonzero(rows[0]) < few and len(used := np.flatnonzero(rows.any(axis=0))) < few:
+            return (
+                rows[:, used]
+                @ (matrix.take(used, 1) if matrix.flags.c_contiguous else matrix[:, used]).T
+            )
     if isinstance(matrix, np.ndarray) and matrix.size <= SMALL and len(rows) > BLOCK:
         return _in_blocks(rows, np.ascontiguousarray(matrix.T))
     return np.ascontiguousarray(rows @ matrix.T)

@@ -6,6 +6,7 @@ from lipbench.solvers.acp import AcceleratedCP
 from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.adaptive_cp import AdaptiveCP
 from lipbench.solvers.auto import Auto
+from lipbench.solvers.coordinate_descent import CoordinateDescent
 from lipbench.solvers.cp import ChambollePock
 from lipbench.solvers.csalsa import CSalsa
 from lipbench.solvers.douglas_rachford import DouglasRachford
@@ -26,6 +27,7 @@ __all__ = [
     "Auto",
     "CSalsa",
     "ChambollePock",
+    "CoordinateDescent",
     "DouglasRachford",
     "Fista",
     "Flips",
@@ -56,6 +58,7 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "csalsa": CSalsa,
         "fista": Fista,
         "working-set": WorkingSet,
+        "coordinate-descent": CoordinateDescent,
         "active-set": ActiveSet,
         "flips-mixed": MixedFlips,
         "cp-adaptive": AdaptiveCP,

@@ -1,6 +1,5 @@
 """The default solver: fast methods first, and robust ones for whatever they leave unproven."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,10 +14,11 @@ from lipbench.core.solver import State
 from lipbench.costs import Nuclear
 from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.adaptive_cp import AdaptiveCP
+from lipbench.solvers.coordinate_descent import CoordinateDescent
 from lipbench.solvers.douglas_rachford import DouglasRachford
 from lipbench.solvers.fitting import one_sided
 from lipbench.solvers.flips import Flips
-from lipbench.solvers.handover import Chain, Stage
+from lipbench.solvers.handover import Chain, Stage, Stages
 from lipbench.solvers.interior_point import InteriorPoint
 from lipbench.solvers.low_rank import LowRank
 from lipbench.solvers.mixed_flips import MixedFlips
@@ -38,12 +38,13 @@ class Auto(Chain):
 
     _chunk_entries = 2**18  # its batch methods make few passes, so overhead outweighs the cache
 
-    def stages(self, batch: Batch) -> Iterator[Stage]:
+    def stages(self, batch: Batch) -> Stages:
         """A stage whose solver does not support the problem is skipped."""
         yield Stage(Threshold())
 
         problem, operator = batch.problem(int(batch.eps.argmin())), batch.operator
         matrix = operator.matrix() if operator.has_matrix else None
+        large = getattr(matrix, "size", 0) > CACHED_ENTRIES
 
         # Exact methods, while the support's cube costs less than some hundred products would.
         probed = batch.x.shape[1] * batch.unknowns <= PROBED_ENTRIES
@@ -51,7 +52,14 @@ class Auto(Chain):
             yield Stage(ActiveSet(), iterations=10)
         elif matrix is not None or (probed and not operator.orthonormal_rows):
             support = 300 + int(3 * iteration_work(batch) ** (1 / 3))
-            yield Stage(WorkingSet(support) if problem.eps else WorkingSet(), iterations=100)
+            # A path wants the working set's Gram matrix, which then serves all its points.
+            left = (
+                (yield Stage(CoordinateDescent(), iterations=30))
+                if large and not batch.path
+                else {}
+            )
+            if not left.get("crowded"):
+                yield Stage(WorkingSet(support) if problem.eps else WorkingSet(), iterations=100)
 
         # With nothing to factorise, a first-order method is best for as long as it makes progress.
         small = reducible(problem)
@@ -64,7 +72,6 @@ class Auto(Chain):
         elif problem.eps == 0 or operator.orthonormal_rows or one_sided(batch):
             yield first_order(AdaptiveCP())
         else:
-            large = getattr(matrix, "size", 0) > CACHED_ENTRIES
             mixed = large and not MixedFlips().unsupported(problem)
             yield first_order(MixedFlips() if mixed else _HastyFlips())
             yield first_order(AdaptiveCP())  # rounding stops FLIPS's line search near a gap of 1e-7

@@ -8,7 +8,7 @@ import scipy
 from lipbench import kernels
 from lipbench.core.arrays import Array, is_sparse
 from lipbench.core.batch import Batch
-from lipbench.solvers.polytope import reach
+from lipbench.solvers.polytope import pulls, reach, take_strongest
 
 MOST_COLUMNS = 6000  # a Gram matrix of 288 MB
 
@@ -39,7 +39,7 @@ class ColumnSet:
 
     def grow(self, batch: Batch, g: Array, penalty: float) -> float:
         """Add the columns that pull hardest. Returns the penalty down to which the set may do."""
-        pull = np.maximum(g * self.reach[0], -g * self.reach[1])
+        pull = pulls(g, self.reach)
         strongest = pull.max()
         pull[self.indices] = 0
         # The Gram matrix of this many columns costs less than a pass, which spare columns may save.
@@ -47,10 +47,7 @@ class ColumnSet:
         violators = int(np.count_nonzero(pull > penalty))
         room = min(affordable, 2 * violators + 16, MOST_COLUMNS - len(self.indices), len(g))
         if violators and room > 0:
-            chosen = np.argpartition(pull, -room)[-room:]
-            chosen = np.sort(chosen[pull[chosen] > 0])
-            self._add(batch, chosen)
-            pull[chosen] = 0
+            self._add(batch, take_strongest(pull, room))
         return max(pull.max() / 3, 1e-9 * strongest)
 
     def solve(

@@ -4,8 +4,9 @@ A problem moves on when its solver refuses it, is done without a proof, or has s
 It waits for the rest of its batch, so that they move on together.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,9 @@ class Stage:
     last: bool = False  # its refusal, or its end, is the chain's
 
 
+Stages = Generator[Stage, Any, None]
+
+
 class _Relay(State):
     """`run` has the rows that are `working`; those `waiting` have yet to get the stage."""
 
@@ -34,13 +38,18 @@ class _Relay(State):
 
 
 class Chain(BatchSolver):
-    def stages(self, batch: Batch) -> Iterator[Stage]:
-        """In order, ending with one that is `last`. Each is asked for only when it is needed."""
+    def stages(self, batch: Batch) -> Stages:
+        """In order, ending with one that is `last`. Each is asked for only when it is needed.
+
+        A `yield` gives back the variables of its stage's solver, as it left them.
+        """
         raise NotImplementedError
 
     def begin(self, batch: Batch) -> State:
         nobody = np.zeros(len(batch), dtype=bool)
-        return _Relay(stages=self.stages(batch), f=batch.start, working=nobody, waiting=nobody)
+        return _Relay(
+            stages=self.stages(batch), f=batch.start, working=nobody, waiting=nobody, last=None
+        )
 
     def advance(self, batch: Batch, s: State) -> None:
         while True:
@@ -54,7 +63,7 @@ class Chain(BatchSolver):
                 if s.stage.last:
                     raise
                 s.working = np.zeros_like(s.working)
-        s.left -= 1
+        s.left, s.last = s.left - 1, vars(inner).copy()
         if s.stage.renewed and inner.gap is not None and 0 < inner.gap.max() < s.mark / 3:
             s.left, s.mark = s.stage.iterations, inner.gap.max()
         diverged = ~np.isfinite(dot(inner.f, inner.f))
@@ -70,7 +79,8 @@ class Chain(BatchSolver):
 def _hand_over(batch: Batch, s: State) -> None:
     """Start a run on the next rows that wait for this stage, or else on the next stage."""
     if not s.waiting.any():
-        s.stage, s.waiting = next(s.stages), np.ones(len(batch), dtype=bool)
+        s.stage, s.waiting = s.stages.send(s.last), np.ones(len(batch), dtype=bool)
+        s.last = {}
     together = s.stage.solver._chunk_entries > 1
     s.working = s.waiting & (together or np.cumsum(s.waiting) == 1)
     s.waiting, s.left, s.mark = s.waiting & ~s.working, s.stage.iterations, np.inf

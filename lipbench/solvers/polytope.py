@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lipbench.core.arrays import Array, norm
+from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import EXACT
 from lipbench.core.problem import Problem
@@ -28,6 +28,24 @@ def reach(batch: Batch) -> Array:
     elif isinstance(batch.cost, WeightedL1) and batch.cost.weights is not None:
         extents /= np.ravel(batch.cost.weights)
     return extents
+
+
+def pulls(g: Array, extents: Array) -> Array:
+    """The penalty below which each entry would leave zero, given g = A' r."""
+    return np.maximum(g * extents[0], -g * extents[1])
+
+
+def take_strongest(pull: Array, count: int) -> Array:
+    """The positions, in order, of up to so many positive pulls, which are then set to zero."""
+    chosen = np.argpartition(pull, -min(count, len(pull)))[::-1][:count]
+    chosen = np.sort(chosen[pull[chosen] > 0])
+    pull[chosen] = 0
+    return chosen
+
+
+def expected_support(batch: Batch, count: int, r: Array) -> Array:
+    """The support has yet to grow while the residual is above eps, by about this much."""
+    return count * np.minimum(np.sqrt(divide(norm(r), batch.eps, np.inf)), 3)
 
 
 def aim(batch: Batch, r: Array) -> tuple[Array, Array]:

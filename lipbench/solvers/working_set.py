@@ -15,7 +15,7 @@ from lipbench.core.certificate import dual_value
 from lipbench.core.errors import require_positive
 from lipbench.core.solver import State
 from lipbench.solvers.column_set import ColumnSet
-from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests
+from lipbench.solvers.polytope import PolytopeSolver, aim, count_rests, expected_support
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,7 @@ class WorkingSet(PolytopeSolver):
         bound = divide(dual_value(batch, s.dual), batch.polar(s.pull) * batch.value(s.f))
         s.gap = np.where(optimal & final, 1 - bound, np.inf)
         count_rests(s, (len(work.indices) > size) | (norm(s.dual) < norm(r) / 2))
-        # The support has yet to grow while the residual is above eps, by about this much.
-        expected = work.count * np.minimum(np.sqrt(divide(norm(s.dual), batch.eps, np.inf)), 3)
+        expected = expected_support(batch, work.count, s.dual)
         s.done |= (expected > self.most_nonzeros) & (s.gap > 1e-2)
 
 
