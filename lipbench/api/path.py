@@ -9,29 +9,29 @@ from lipbench.api.verdict import solve_batch
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import certify
-from lipbench.core.drive import OPTIMAL, Limits, Solved
+from lipbench.core.drive import OPTIMAL, STALLED, Limits, Solved
 from lipbench.core.solver import Solver
 from lipbench.solvers import Auto, WorkingSet
 from lipbench.solvers.working_set import sweep
 
-Point = tuple[float, Solved, int]  # an eps, and the row that holds its answer
+Points = tuple[list[float], Solved]  # values of eps, with a row of answers for each
 
 
-def follow_path(solver: Solver, batch: Batch, radii: Array, limits: Limits) -> Iterator[Point]:
-    """Each of the falling radii once, in any order."""
+def follow_path(solver: Solver, batch: Batch, radii: Array, limits: Limits) -> Iterator[Points]:
+    """Each of the falling radii, in any order. A later answer replaces an earlier one."""
     exact = batch.operator.has_matrix and not WorkingSet().unsupported(batch.problem())
     if exact and isinstance(solver, Auto | WorkingSet):
         radii = yield from _by_sweeps(solver, replace(batch, path=radii.tolist()), radii, limits)
     for eps in radii.tolist():
         solved = solve_batch(solver, replace(batch, eps=np.full((1, 1), eps)), limits)
-        yield eps, solved, 0
+        yield [eps], solved
         if 0 < solved.best.cost.item() < np.inf:
             batch = replace(batch, start=solved.best.solution.copy())
 
 
 def _by_sweeps(
     solver: Solver, batch: Batch, radii: Array, limits: Limits
-) -> Generator[Point, None, Array]:
+) -> Generator[Points, None, Array]:
     """Solve the smallest eps, whose columns nearly always serve the larger ones too.
 
     Those are then proven together, at a fraction of a pass each. Returns the radii that are left
@@ -39,15 +39,15 @@ def _by_sweeps(
     """
     while len(radii) > 2 and not limits.expired():
         solved = solve_batch(solver, replace(batch, eps=radii[-1:, None]), limits)
-        yield radii[-1].item(), solved, 0
+        yield radii[-1:].tolist(), solved
         batch, radii = replace(batch, start=solved.best.solution.copy()), radii[:-1]
         posed = radii[radii < batch.length.item()]
         if not len(posed) or limits.expired():
             break
         together = replace(batch, x=batch.x.repeat(len(posed), 0), eps=posed[:, None], start=None)
         best, ones = certify(together, *sweep(batch, posed)), np.ones(len(posed), dtype=int)
-        swept, proven = Solved(best, OPTIMAL * ones, ones, 2 * ones), best.gap[:, 0] <= limits.tol
-        yield from ((posed[row].item(), swept, row) for row in np.flatnonzero(proven).tolist())
+        proven = best.gap[:, 0] <= limits.tol
+        yield posed.tolist(), Solved(best, np.where(proven, OPTIMAL, STALLED), ones, 2 * ones)
         radii = radii[~np.isin(radii, posed[proven])]
         if proven.mean() < 1 / 3:
             break

@@ -44,7 +44,8 @@ def pose(A: Any, x: Array, cost: Cost, shape: Any, name: str) -> Posed:
             x = np.stack([x.real, x.imag], axis=-1)
     x = x.reshape(len(x), *operator.output_shape)
     if type(operator) is Matrix:
-        operator = _Recalling(operator.entries, operator.columns, operator.shape)
+        if operator.entries.size >= 100 * (x[0].size + prod(operator.input_shape)):
+            operator = _Recalling(operator.entries, operator.columns, operator.shape)
         _check_entries(operator, x)
     else:
         _check_products(operator, np.iscomplexobj(x) or operator.is_complex)
@@ -61,7 +62,7 @@ class _Recalling(Matrix):
     last: list[tuple[Array, Array]] = field(default_factory=list)
 
     def adjoint_many(self, u: Array) -> Array:
-        if len(u) > 1 or self.entries.size < 100 * (u.size + prod(self.input_shape)):
+        if len(u) > 1:
             return super().adjoint_many(u)
         for asked, answer in self.last[:]:
             if asked.dtype == u.dtype and np.array_equal(asked, u):

@@ -1,13 +1,15 @@
 """`solve`, `solve_many` and `solve_path`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
-from math import prod
+from math import ceil, prod
 from threading import Event, local
 from typing import Any
 
 import numpy as np
 
+from lipbench.api.closed_form import by_closed_form, has_closed_form
 from lipbench.api.inputs import (
     DEFAULT_SOLVER,
     as_array,
@@ -69,7 +71,7 @@ def solve(
     radius = as_eps(eps, sigma, posed.entries)
     require(radius.size == 1, "eps must be one number; for several, use solve_path or solve_many")
     solved = solve_batch(as_solver(solver), replace(batch, eps=radius.reshape(1, 1)), limits)
-    result = _result(solved, 0, radius.item(), posed)
+    (result,) = _results(solved, [radius.item()], posed)
     if result.status != "optimal":
         warn_unless_optimal(result.status, result.gap)
     return result
@@ -99,8 +101,9 @@ def solve_path(
     radii = as_eps(eps_values, sigma, posed.entries, "eps_values")
     require(radii.size == max(radii.shape, default=1), "eps_values must be a flat list of numbers")
     found = {
-        eps: _result(solved, row, eps, posed)
-        for eps, solved, row in follow_path(solver, batch, np.unique(radii)[::-1], limits)
+        result.eps: result
+        for values, solved in follow_path(solver, batch, np.unique(radii)[::-1], limits)
+        for result in _results(solved, values, posed)
     }
     results = [found[eps] for eps in radii.ravel().tolist()]
     warn_unless_optimal([r.status for r in results], [r.gap for r in results])
@@ -150,6 +153,7 @@ def solve_many(
     solution = np.empty((count, prod(operator.input_shape)), dtype)
     scalars = np.empty((7, count))
     shared, this_thread = Counted(operator), local()
+    closed = dtype == float and has_closed_form(the_solver, Batch(shared, the_cost, posed.x, radii))
 
     def solve_chunk(rows: slice) -> None:
         x = read_only(np.ascontiguousarray(flat(posed.x[rows]), dtype))
@@ -158,11 +162,20 @@ def solve_many(
         batch = Batch(shared, the_cost, x, radii[rows, None], starts, memo=memo)
         if not 1e-100 < batch.length.max() < 1e100:
             check_all()
-        solved = solve_batch(the_solver, batch, limits, rows.start)
-        solution[rows], scalars[:, rows] = solved.best.solution, _scalars(solved)
+        solved = by_closed_form(batch, limits.tol, solution[rows]) if closed else None
+        if solved is None:
+            solved = solve_batch(the_solver, batch, limits, rows.start)
+            solution[rows] = solved.best.solution
+        scalars[:, rows] = _scalars(solved)
 
     size = max(1, the_solver._chunk_entries // max(solution.shape[1], posed.entries))
-    threads = thread_count() if count > size and _reentrant(operator, the_cost, the_solver) else 1
+    threads = (
+        min(thread_count(), ceil(count / size))
+        if count > size and _reentrant(operator, the_cost, the_solver)
+        else 1
+    )
+    size *= 4 if closed else 1  # it keeps to the cache by itself, and so waits less for the GIL
+    size = ceil(count / (threads * ceil(count / size / threads)))  # an equal share for each thread
     run_all(solve_chunk, [slice(at, at + size) for at in range(0, count, size)], threads, cancel)
 
     status, value, bound, gap, residual, iterations, products = scalars
@@ -188,13 +201,14 @@ def _one_problem(A: Any, x: Any, cost: Any, start: Any, shape: Any) -> tuple[Pos
     return posed, Batch.of(Problem(Counted(posed.operator), x, 0.0, cost, start))
 
 
-def _result(solved: Solved, row: int, eps: float, posed: Posed) -> Result:
-    status, cost, bound, gap, residual, iterations, products = _scalars(solved)[:, row].tolist()
-    return Result(
-        solved.best.solution[row].reshape(posed.solution_shape),
-        STATUSES[int(status)],
-        *(cost, bound, gap, residual, eps, int(iterations), round(products)),
-    )
+def _results(solved: Solved, radii: list[float], posed: Posed) -> Iterator[Result]:
+    rows = zip(solved.best.solution, radii, _scalars(solved).T.tolist(), strict=True)
+    for f, eps, (status, cost, bound, gap, residual, iterations, products) in rows:
+        yield Result(
+            f.reshape(posed.solution_shape),
+            STATUSES[int(status)],
+            *(cost, bound, gap, residual, eps, int(iterations), round(products)),
+        )
 
 
 def _scalars(solved: Solved) -> Array:

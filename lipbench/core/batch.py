@@ -15,6 +15,8 @@ from lipbench.core.problem import Problem, ProblemSet, in_field_of
 
 T = TypeVar("T")
 
+MANY = 256  # problems: fewer would not repay the loading of more kernels
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -41,7 +43,16 @@ class Batch:
 
     def __getitem__(self, rows: Array | slice) -> "Batch":
         start = None if self.start is None else self.start[rows]
-        return replace(self, x=read_only(self.x[rows]), eps=self.eps[rows], start=start)
+        part = replace(self, x=read_only(self.x[rows]), eps=self.eps[rows], start=start)
+        if "length" in vars(self):
+            vars(part)["length"] = self.length[rows]
+        return part
+
+    def through(self, operator: Operator) -> "Batch":
+        """With another view of the operator, and without another pass over x."""
+        twin = replace(self, operator=operator)
+        vars(twin)["length"] = self.length
+        return twin
 
     def problem(self, row: int = 0) -> Problem:
         x = self.x[row].reshape(self.operator.output_shape)
@@ -74,6 +85,12 @@ class Batch:
         while isinstance(operator, Counted):
             operator.products += products
             operator = operator._operator
+
+    def tiled_matrix(self) -> Array | None:
+        """The matrix, if `kernels.tiles` suits: many real l1 problems, and one that is small."""
+        if len(self) < MANY or self.x.dtype != float or not self.cost._is_plain_l1():
+            return None
+        return self.operator._small_matrix()
 
     def zeros(self) -> Array:
         return np.zeros((len(self), self.unknowns), self.x.dtype)

@@ -58,30 +58,51 @@ def inner_radius(eps: Array, length: Array | float) -> Array:
     return np.maximum(eps - 4 * ROUNDING * length, 0)
 
 
-def certify(batch: Batch, f: Array, dual: Array | None = None) -> Certificate:
-    """Judge f with two fresh products. Without a dual point, the residual serves as one."""
-    x, eps, length = batch.x, batch.eps, batch.length
-    p, allowed = batch.forward(f), allowed_residual(eps, length)
-    aim = inner_radius(eps, length)
-    r, columns = kernels.rays.land(*_pairs(x, p), aim.ravel(), allowed.ravel())
+def certify(
+    batch: Batch, f: Array, dual: Array | None = None, *, overwrite: bool = False
+) -> Certificate:
+    """Judge f with two fresh products. Without a dual point, the residual serves as one.
+
+    With `overwrite`, f may become the solution.
+    """
+    eps, length = batch.eps, batch.length
+    aim, allowed = inner_radius(eps, length), allowed_residual(eps, length)
+    matrix = batch.tiled_matrix() if dual is None and f.dtype == float else None
+    if matrix is not None and f.shape == (len(batch), batch.unknowns):
+        solution = f if overwrite else f.copy()
+        cost, residual, ux, polar = kernels.tiles.measure(
+            as_real(batch.x), solution, matrix, aim.ravel(), allowed.ravel()
+        )
+        size = residual
+        batch.charge(2 * len(batch))
+    else:
+        solution, cost, residual, size, ux, polar = _measure(batch, f, dual, aim, allowed)
+    # The two terms can be far larger than their difference, so allow for their rounding.
+    value = ux - (eps + ROUNDING * length) * size
+    value[size < 1e-150] = 0  # its square has underflowed, so eps would count for nothing
+    return Certificate(
+        solution=solution,
+        cost=cost,
+        residual=residual,
+        feasible=residual <= allowed,
+        lower_bound=np.fmax(divide(value, polar), 0),
+        doubt=np.maximum(residual - eps, 0) * divide(size, polar),
+    )
+
+
+def _measure(
+    batch: Batch, f: Array, dual: Array | None, aim: Array, allowed: Array
+) -> tuple[Array, ...]:
+    """The scaled point, its cost and residual; and of the dual point u: norm, <u, x>, polar(A' u)."""
+    x = batch.x
+    r, columns = kernels.rays.land(*_pairs(x, batch.forward(f)), aim.ravel(), allowed.ravel())
     scale, residual, rx = columns
     solution = kernels.rows.scaled(as_real(f.astype(x.dtype, copy=False)), scale.ravel())
     solution = solution.view(x.dtype)
     u, size, ux = (
         (r.view(x.dtype), residual, rx) if dual is None else (dual, norm(dual), dot(dual, x))
     )
-    polar = batch.polar(batch.adjoint(u))
-    # The two terms can be far larger than their difference, so allow for their rounding.
-    value = ux - (eps + ROUNDING * length) * size
-    value[size < 1e-150] = 0  # its square has underflowed, so eps would count for nothing
-    return Certificate(
-        solution=solution,
-        cost=batch.value(solution),
-        residual=residual,
-        feasible=residual <= allowed,
-        lower_bound=np.fmax(divide(value, polar), 0),
-        doubt=np.maximum(residual - eps, 0) * divide(size, polar),
-    )
+    return solution, batch.value(solution), residual, size, ux, batch.polar(batch.adjoint(u))
 
 
 def _pairs(x: Array, p: Array) -> tuple[Array, Array]:

@@ -99,6 +99,9 @@ class Cost:
         """Whether the subclass gives this method itself."""
         return getattr(type(self), method) is not getattr(Cost, method)
 
+    def _is_plain_l1(self) -> bool:
+        return False
+
     def _prox_where(self, v: Array, surplus: Callable[[Array], float]) -> Array:
         """The prox of v at the level where `surplus`, which falls with the level, is zero."""
         return self.prox(v, _root(lambda t: surplus(self.prox(v, t)), self.polar(v)))

@@ -1,6 +1,6 @@
 """Run a solver until its answers are certified, or a limit is reached."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from threading import Event
 from time import perf_counter
 
@@ -60,7 +60,7 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     if trivial.all():
         return solved
     posed, counter, before = np.flatnonzero(~trivial), _Watched(batch.operator, limits), 0
-    given = replace(batch[posed] if trivial.any() else batch, operator=counter)
+    given = (batch[posed] if trivial.any() else batch).through(counter)
     run, progress = Run(solver, given, limits.tol), _Progress(count)
     while True:
         rows = posed[run.rows]

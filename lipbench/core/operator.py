@@ -60,6 +60,10 @@ class Operator:
             return 1.0
         return _lanczos_norm(self)
 
+    def _small_matrix(self) -> Array | None:
+        """Real entries in row order, if they fit the cache and the products are surely theirs."""
+        return None
+
     def __matmul__(self, inner: "Operator") -> "Operator":
         return Composition(self, inner) if isinstance(inner, Operator) else NotImplemented
 
@@ -139,6 +143,9 @@ class Counted(StackedOperator):
             knows_better = type(self._operator).norm is not Operator.norm
             self._norm = self._operator.norm() if knows_better else super().norm()
         return self._norm
+
+    def _small_matrix(self) -> Array | None:
+        return self._operator._small_matrix()
 
 
 def is_tight(operator: Operator) -> bool:

@@ -38,6 +38,9 @@ class L1(StackedCost):
     def denoise_many(self, v: Array, eps: Array) -> Array:
         return self.prox_many(v, kernels.thresholds.residual_level(_real_rows(v), _column(eps)))
 
+    def _is_plain_l1(self) -> bool:
+        return type(self) is L1
+
 
 def ball_level(v: Array, radius: Array) -> Array:
     """The soft threshold that brings each v into the l1 ball of its radius."""

@@ -14,7 +14,7 @@ import numpy as np
 from numpy import ndarray
 
 from lipbench.kernels import cholesky
-from lipbench.kernels.jit import inlined, kernel
+from lipbench.kernels.jit import kernel, lean
 
 # A column with less than this share of its squared norm outside the support's span lies in it.
 DEPENDENT = 1e-12
@@ -113,23 +113,27 @@ def solve_each(
     lowest: ndarray,
     rank: int,
 ) -> ndarray:
-    """`solve_one` on each row of f and g. Returns which are optimal."""
+    """`solve_one` on each row of f and g. Returns which are optimal, and in g the changes."""
     factor, support = np.empty((rank, rank)), np.empty(rank, np.int64)
-    optimal = np.empty(len(f), np.bool_)
+    optimal, both = np.empty(len(f), np.bool_), np.empty((2, f.shape[1]))
     for i in range(len(f)):
+        for j in range(f.shape[1]):
+            both[0, j], both[1, j] = f[i, j], 0.0
         optimal[i] = solve_one(
-            gram, reach, f[i], g[i], squared_residual[i], eps[i], lowest[i], factor, support,
+            gram, reach, both, g[i], squared_residual[i], eps[i], lowest[i], factor, support,
             np.int64(0),
         )[2]  # fmt: skip
+        for j in range(f.shape[1]):
+            f[i, j], g[i, j] = both[0, j], both[1, j]
     return optimal
 
 
-@inlined
+@lean
 def _slope(reach: ndarray, sign: ndarray, j: int) -> float:
     return 1 / reach[0, j] if sign[j] > 0 else -1 / reach[1, j]
 
 
-@inlined
+@lean
 def _update(
     gram: ndarray, moved: ndarray, seen: ndarray, g: ndarray, recent: ndarray, count: int
 ) -> None:
@@ -142,7 +146,7 @@ def _update(
             g[column] -= a * gram[i, column] + b * gram[j, column]
 
 
-@inlined
+@lean
 def _pulls(reach: ndarray, g: ndarray, sign: ndarray, pull: ndarray) -> int:
     """The penalty below which each entry off the support would enter. Returns the strongest."""
     for j in range(len(g)):
@@ -159,7 +163,7 @@ def _pulls(reach: ndarray, g: ndarray, sign: ndarray, pull: ndarray) -> int:
     return best
 
 
-@inlined
+@lean
 def _append(
     gram: ndarray, factor: ndarray, support: ndarray, k: int, j: int, column: ndarray
 ) -> float:
@@ -176,7 +180,7 @@ def _append(
     return factor[k, k]
 
 
-@inlined
+@lean
 def _adopt(
     gram: ndarray,
     f: ndarray,
@@ -205,7 +209,7 @@ def _adopt(
     return k, squared_residual
 
 
-@inlined
+@lean
 def _move(
     support: ndarray, k: int, f: ndarray, sign: ndarray, step: ndarray, most: float
 ) -> tuple[int, float]:
@@ -222,7 +226,7 @@ def _move(
     return blocking, most
 
 
-@inlined
+@lean
 def _step(
     factor: ndarray,
     support: ndarray,
@@ -244,7 +248,7 @@ def _step(
     return blocking
 
 
-@inlined
+@lean
 def _exchange(
     factor: ndarray,
     support: ndarray,
@@ -266,7 +270,7 @@ def _exchange(
     return leaving
 
 
-@inlined
+@lean
 def _drop(
     factor: ndarray,
     support: ndarray,

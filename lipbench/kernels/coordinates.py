@@ -7,7 +7,7 @@ pulls `g` as a correction, so its rounding is relative to the step.
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import inlined, kernel
+from lipbench.kernels.jit import kernel, lean
 from lipbench.kernels.lanes import aligned, load, store, total, width, zero
 
 FALL = 0.7  # the most by which the penalty falls in a sweep, so that few entries enter by mistake
@@ -80,7 +80,7 @@ def descend(
     return penalty, settled
 
 
-@inlined
+@lean
 def _update_and_dot(change: ndarray, step: float, columns: ndarray, last: int, j: int) -> float:
     """Take the last column's step out of the change, while column j arrives from memory."""
     length, lanes, even, odd = len(change), width(change), zero(change), zero(change)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.cpu import CPUTargetOptions
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _SETTINGS: dict[str, Any] = {
@@ -42,10 +43,13 @@ def _load_without_compiler(cache: Any) -> None:
 
 # For parts of other kernels. The cache notices only a change to the calling kernel's own file.
 inlined = numba.njit(**_SETTINGS)
+# For parts that make no array. Counting references to their arguments can take a sixth of the time.
+lean = numba.njit(**_SETTINGS, **({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}))
 
 # Contiguous real arrays that a kernel only reads. Declaring them lets one compiled version serve
 # writable and read-only arguments alike.
 VECTOR, ROWS = (numba.types.Array(numba.float64, ndim, "C", readonly=True) for ndim in (1, 2))
+OUT = ROWS.copy(readonly=False)
 
 
 def typed_kernel(*arguments: Any) -> Any:

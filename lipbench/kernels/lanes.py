@@ -201,6 +201,18 @@ def total(vector: Any) -> Any:
     return vector.sum()
 
 
+def _prefetching(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    given = [_place(context, builder, signature.args[0], *arguments), INDEX(0), INDEX(2), INDEX(1)]
+    kind = ir.FunctionType(ir.VoidType(), [g.type for g in given])
+    builder.call(get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), given)
+    return context.get_dummy_value()
+
+
+@_built(lambda array, at: types.void, _prefetching)
+def prefetch(array: ndarray, at: int) -> None:
+    """Ask for a vector to be brought into the cache. Any position is safe."""
+
+
 @inlined
 def aligned(like: ndarray, size: int) -> ndarray:
     """Room for so many such numbers. A vector that straddles two cache lines costs double."""

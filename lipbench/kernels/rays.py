@@ -3,12 +3,12 @@
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import ROWS, VECTOR, inlined, typed_kernel
+from lipbench.kernels.jit import ROWS, VECTOR, lean, typed_kernel
 
 NUDGE = 1 + 64 * np.finfo(float).eps  # past the rounding of the scale itself
 
 
-@inlined
+@lean
 def _entry(x: ndarray, p: ndarray, row: int, eps: float) -> float:
     xx = xp = pp = squared_miss = 0.0
     for i in range(x.shape[1]):
@@ -20,6 +20,23 @@ def _entry(x: ndarray, p: ndarray, row: int, eps: float) -> float:
         squared_miss += (x[row, i] - nearest * p[row, i]) ** 2
     room = eps**2 - squared_miss
     return (xx - eps**2) / (xp + np.sqrt(pp * room)) if room >= 0 and xp > 0 else np.inf
+
+
+@lean
+def land_row(
+    x: ndarray, p: ndarray, r: ndarray, row: int, aim: float, allowed: float
+) -> tuple[float, float, float]:
+    t = _entry(x, p, row, aim) * NUDGE
+    t = t if np.isfinite(t) else 1.0
+    while True:
+        rr = rx = 0.0
+        for i in range(x.shape[1]):
+            r[row, i] = entry = x[row, i] - t * p[row, i]
+            rr += entry**2
+            rx += entry * x[row, i]
+        if t == 1 or np.sqrt(rr) <= allowed:
+            return t, np.sqrt(rr), rx
+        t = 1.0
 
 
 @typed_kernel(ROWS, ROWS, VECTOR)
@@ -40,16 +57,7 @@ def land(x: ndarray, p: ndarray, aim: ndarray, allowed: ndarray) -> tuple[ndarra
     """
     r, columns = np.empty(x.shape), np.empty((3, len(x), 1))
     for row in range(len(x)):
-        t = _entry(x, p, row, aim[row]) * NUDGE
-        t = t if np.isfinite(t) else 1.0
-        while True:
-            rr = rx = 0.0
-            for i in range(x.shape[1]):
-                r[row, i] = entry = x[row, i] - t * p[row, i]
-                rr += entry**2
-                rx += entry * x[row, i]
-            if t == 1 or np.sqrt(rr) <= allowed[row]:
-                break
-            t = 1.0
-        columns[0, row, 0], columns[1, row, 0], columns[2, row, 0] = t, np.sqrt(rr), rx
+        columns[0, row, 0], columns[1, row, 0], columns[2, row, 0] = land_row(
+            x, p, r, row, aim[row], allowed[row]
+        )
     return r, columns

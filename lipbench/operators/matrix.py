@@ -60,6 +60,11 @@ class Matrix(StackedOperator):
         # Conjugating the vectors spares a copy of the matrix.
         return multiply(self.entries.T, flat(u).conj()).conj().reshape(-1, *self.input_shape)
 
+    def _small_matrix(self) -> Array | None:
+        dense = isinstance(self.entries, np.ndarray) and self.entries.dtype == float
+        suits = type(self) is Matrix and dense and self.entries.size <= SMALL and not self.columns
+        return np.ascontiguousarray(self.entries) if suits else None
+
     def _side(self, axis: int) -> Shape:
         length = self.entries.shape[axis]
         return (length,) if self.columns is None else (length, self.columns)

@@ -34,26 +34,26 @@ class ActiveSet(PolytopeSolver):
 
     def begin(self, batch: Batch) -> State:
         if batch.start is None or not np.isfinite(batch.value(batch.start)).all():
-            return State(f=batch.zeros(), dual=batch.x)
-        return State(f=batch.start, dual=batch.x - batch.forward(batch.start))
+            return State(f=batch.zeros(), dual=batch.x, cold=True)
+        return State(f=batch.start, dual=batch.x - batch.forward(batch.start), cold=False)
 
     def advance(self, batch: Batch, s: State) -> None:
-        gram, r = batch.once("gram", lambda: _gram(batch)), s.dual
-        f, optimal = np.zeros((len(batch), 2, batch.unknowns)), np.empty(len(batch), dtype=bool)
-        f[:, 0], (eps, final), extents = s.f, aim(batch, r), reach(batch)
+        gram, extents = batch.once("gram", lambda: _gram(batch)), reach(batch)
+        r = batch.x - batch.forward(s.f) if s.dual is None else s.dual
+        f, optimal = s.f if s.cold else s.f.copy(), np.empty((len(batch), 1), dtype=bool)
+        g, (eps, final) = np.require(batch.adjoint(r), float, ["C", "W"]), aim(batch, r)
+        scalars = dot(r, r), eps, 1e-9 * norm(g) * extents[0].min()
         rank = min(batch.unknowns, r.shape[1])
         # Compiled code cannot be interrupted, so it gets a bounded amount of work at a time.
         count = max(1, 2**30 // (rank**2 * batch.unknowns))
         for rows in (slice(first, first + count) for first in range(0, len(batch), count)):
-            g = np.require(batch.adjoint(r[rows]), float, ["C", "W"])
-            scalars = dot(r[rows], r[rows]), eps[rows], 1e-9 * norm(g) * extents[0].min()
-            optimal[rows] = kernels.active_set.solve_each(
-                gram, extents, f[rows], g, *map(np.ravel, scalars), rank
+            optimal[rows, 0] = kernels.active_set.solve_each(
+                gram, extents, f[rows], g[rows], *(each[rows, 0] for each in scalars), rank
             )
         # Updating the residual keeps the digits that x - A f would lose when eps is tiny.
-        s.f, s.dual = f[:, 0], r - batch.forward(f[:, 1])
-        s.gap = np.where(optimal[:, None] & final, 0.0, np.inf)
-        count_rests(s, norm(s.dual) < norm(r) / 2)
+        s.f, s.dual = f, None if s.cold and final.all() else r - batch.forward(g)
+        s.gap, s.cold = np.where(optimal & final, 0.0, np.inf), False
+        count_rests(s, final if s.dual is None else norm(s.dual) < norm(r) / 2)
 
 
 def _gram(batch: Batch) -> Array:

@@ -72,7 +72,8 @@ class Chain(BatchSolver):
         ended = diverged | (s.left <= 0) | (False if inner.done is None else inner.done)
         _show(batch, s, inner, ended)
         if ended.any():
-            s.run.keep(~ended[:, 0])
+            if not ended.all():
+                s.run.keep(~ended[:, 0])
             s.working[s.working] = ~ended[:, 0]
 
 

@@ -22,7 +22,7 @@ class Threshold(BatchSolver):
     """The closed form, for orthonormal operators."""
 
     def unsupported(self, problem: Problem) -> str | None:
-        if not _orthonormal(problem.operator):
+        if not is_orthonormal(problem.operator):
             return "the closed form needs an operator with orthonormal columns"
         return None
 
@@ -42,7 +42,7 @@ class Threshold(BatchSolver):
             s.dual = np.where(eps > 0, batch.x - batch.forward(s.f), limit)
 
 
-def _orthonormal(operator: Operator) -> bool:
+def is_orthonormal(operator: Operator) -> bool:
     """As declared, or else as found: A' A v = v for a random v only if it is so for all."""
     if operator.orthonormal_columns:
         return True

@@ -1,0 +1,85 @@
+"""Many l1 problems with one small matrix, a tile of rows at a time, so that all stays in cache."""
+
+import numpy as np
+from numpy import ndarray
+
+from lipbench.kernels.jit import OUT, ROWS, VECTOR, lean, typed_kernel
+from lipbench.kernels.lanes import prefetch, width
+from lipbench.kernels.rays import land_row
+
+TILE = 32
+
+
+@lean
+def _look_ahead(array: ndarray, row: int) -> None:
+    """Fetch this row of the next tile, so that BLAS need not wait for memory."""
+    for i in range(0, array.shape[1], width(array)):
+        prefetch(array, (row + TILE) * array.shape[1] + i)
+
+
+@lean
+def _residual_levels(a: ndarray, eps: ndarray, level: ndarray, above: ndarray) -> None:
+    """As `thresholds.residual_level`. The rows take turns, so that their latencies overlap."""
+    for row in range(len(a)):
+        level[row], above[row] = eps[row] ** 2 / a.shape[1], a.shape[1]
+    unsettled = True
+    while unsettled:
+        unsettled = False
+        for row in range(len(a)):
+            if above[row] == 0:
+                continue
+            spent, count = 0.0, 0
+            for i in range(a.shape[1]):
+                square = a[row, i] ** 2
+                spent += square if square <= level[row] else 0.0
+                count += square > level[row]
+            going = 0 < count < above[row]
+            level[row] = max(eps[row] ** 2 - spent, 0.0) / count if going else level[row]
+            above[row], unsettled = count * going, unsettled | going
+
+
+@typed_kernel(ROWS, ROWS, VECTOR, OUT)
+def threshold(x: ndarray, matrix: ndarray, eps: ndarray, f: ndarray) -> None:
+    """Write the point of least l1 norm within eps of each A' x."""
+    squared, above = np.empty(TILE), np.empty(TILE, np.int64)
+    for top in range(0, len(x), TILE):
+        a = f[top : top + TILE]
+        np.dot(x[top : top + TILE], matrix, a)
+        _residual_levels(a, eps[top:], squared, above)
+        for row in range(len(a)):
+            _look_ahead(x, top + row)
+            _look_ahead(f, top + row)
+            t = np.sqrt(squared[row])
+            for i in range(a.shape[1]):
+                a[row, i] -= min(max(a[row, i], -t), t)
+
+
+@typed_kernel(ROWS, OUT, ROWS, VECTOR, VECTOR)
+def measure(x: ndarray, f: ndarray, matrix: ndarray, aim: ndarray, allowed: ndarray) -> ndarray:
+    """Scale f as `rays.land` would. Returns the columns cost, norm(r), <r, x> and polar(A' r)."""
+    (rows, unknowns), transposed = matrix.shape, np.ascontiguousarray(matrix.T)
+    columns = np.empty((4, len(x), 1))
+    p, r, pull = np.empty((TILE, rows)), np.empty((TILE, rows)), np.empty((TILE, unknowns))
+    bits, polar = pull.view(np.int64), columns[3].view(np.int64)
+    for top in range(0, len(x), TILE):
+        tile, count = x[top : top + TILE], min(TILE, len(x) - top)
+        np.dot(f[top : top + TILE], transposed, p[:count])
+        for row in range(count):
+            _look_ahead(x, top + row)
+            _look_ahead(f, top + row)
+            at = np.uint64(top + row)
+            t, columns[1, at, 0], columns[2, at, 0] = land_row(
+                tile, p, r, row, aim[at], allowed[at]
+            )
+            cost = 0.0
+            for i in range(unknowns):
+                f[at, i] = entry = t * f[at, i]
+                cost += abs(entry)
+            columns[0, at, 0] = cost
+        np.dot(r[:count], matrix, pull[:count])
+        for row in range(count):
+            largest = 0
+            for i in range(unknowns):  # as in `rows.largest_size`
+                largest = max(largest, bits[row, i] & 0x7FFF_FFFF_FFFF_FFFF)
+            polar[top + row, 0] = largest
+    return columns
