@@ -15,7 +15,7 @@ from lipbench.costs import Nuclear
 from lipbench.solvers.active_set import ActiveSet
 from lipbench.solvers.adaptive_cp import AdaptiveCP
 from lipbench.solvers.coordinate_descent import CoordinateDescent
-from lipbench.solvers.douglas_rachford import DouglasRachford
+from lipbench.solvers.douglas_rachford import MOST_STEPS, DouglasRachford
 from lipbench.solvers.fitting import one_sided
 from lipbench.solvers.flips import Flips
 from lipbench.solvers.handover import Chain, Stage, Stages
@@ -24,6 +24,7 @@ from lipbench.solvers.low_rank import LowRank
 from lipbench.solvers.mixed_flips import MixedFlips
 from lipbench.solvers.newton import Newton
 from lipbench.solvers.reduction import reducible
+from lipbench.solvers.scale import frame_bound
 from lipbench.solvers.threshold import Threshold
 from lipbench.solvers.working_set import WorkingSet
 
@@ -67,9 +68,11 @@ class Auto(Chain):
         first_order = partial(Stage, iterations=budget, renewed=not small)
         if type(batch.cost) is Nuclear:
             yield first_order(LowRank())
-        elif not DouglasRachford().unsupported(problem):
-            yield first_order(DouglasRachford())
-        elif problem.eps == 0 or operator.orthonormal_rows or one_sided(batch):
+        elif _tight(batch):
+            rounds = 5 + budget / MOST_STEPS
+            if not (yield first_order(DouglasRachford(), iterations=rounds)):
+                yield first_order(AdaptiveCP())
+        elif problem.eps == 0 or one_sided(batch):
             yield first_order(AdaptiveCP())
         else:
             mixed = large and not MixedFlips().unsupported(problem)
@@ -79,6 +82,13 @@ class Auto(Chain):
         yield Stage(WorkingSet(), iterations=100)
         yield Stage(InteriorPoint())
         yield Stage(Newton(), last=True)
+
+
+def _tight(batch: Batch) -> bool:
+    """A stored matrix is not probed: it has quicker products than the splitting would make."""
+    operator = batch.operator
+    probed = operator.orthonormal_rows or not operator.has_matrix
+    return probed and bool(batch.once("frame bound", lambda: frame_bound(operator)))
 
 
 def iteration_work(batch: Batch) -> float:

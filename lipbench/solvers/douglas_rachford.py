@@ -1,7 +1,7 @@
 """Douglas-Rachford splitting for l1 on a tight frame, in mixed precision.
 
-With A A' = I, a step is: c = clip(z, tau); u = shorten(x - A (z - 2 c), eps); z += 1.8 (A' u - c).
-The iterate is z - c. These are the steps of `cp-adaptive`, with half of its state.
+With A A' = b I, a step is: c = clip(z, tau); u = shorten(x - A (z - 2 c), eps) / b;
+z += 1.8 (A' u - c). The iterate is z - c. These are the steps of `cp-adaptive`, with half its state.
 
 The unknown is measured from an origin near the answer, and x from that origin's image. Every vector
 is then about as small as tau, so single precision is good for a gap near 1e-7. Double precision
@@ -10,11 +10,12 @@ gap's next power of ten.
 """
 
 from dataclasses import dataclass
+from math import floor, log10
 
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, divide, flat, norm
+from lipbench.core.arrays import Array, as_real, divide, flat, norm
 from lipbench.core.batch import Batch
 from lipbench.core.mending import LOSS
 from lipbench.core.problem import Problem
@@ -22,9 +23,10 @@ from lipbench.core.solver import BatchSolver, State
 from lipbench.costs import L1
 from lipbench.operators.single import as_sampled, single_like
 from lipbench.solvers.adaptive_cp import RELAXATION, balanced_step
-from lipbench.solvers.scale import first_pair, prox_level
+from lipbench.solvers.scale import first_pair, frame_bound, prox_level
 
 STEPS = 5  # between the first changes of tau; later ones come ever more rarely
+MOST_STEPS = 25  # in an iteration
 NOISE = 3e-6  # a move below this share of u is partly rounding
 MENDED = 0.6 * LOSS  # of the slack: `core.mending` pays for the half that overshoots
 LEAN = 0.75  # to a short step: while the iterates spiral in, any step looks balanced
@@ -35,18 +37,20 @@ class DouglasRachford(BatchSolver):
     """Mixed-precision splitting for l1 on tight frames, such as inpainting and MRI."""
 
     def unsupported(self, problem: Problem) -> str | None:
-        if type(problem.cost) is not L1 or not problem.operator.orthonormal_rows:
-            return "this splitting needs the cost l1 and an operator with orthonormal rows"
+        if type(problem.cost) is not L1 or not frame_bound(problem.operator):
+            return "this splitting needs the cost l1 and a tight frame: A A' a multiple of the identity"
         if problem.eps < 1e-5 * np.linalg.norm(problem.measurement):
             return "for an eps below 1e-5 of norm(x), use cp-adaptive"
         return None
 
     def begin(self, batch: Batch) -> State:
+        bound = batch.once("frame bound", lambda: frame_bound(batch.operator)) or 1.0
+        batch.once("norm", lambda: bound**0.5)
         f, u = first_pair(batch, from_zero=True)
         tau, single = prox_level(batch), as_sampled(batch.operator)
         s = State(f=f, dual=u, anchor=State(f=f, dual=u), tau=tau, unit=tau, single=single)
-        s.count, s.next_balance, s.mendable = 0, STEPS, True
-        s.gap = s.last_move = np.full_like(tau, np.inf)
+        s.count, s.next_balance, s.mendable, s.bound = 0, STEPS, True, bound
+        s.slack = s.last_move = np.full_like(tau, np.inf)
         _move_origin(batch, s, c=f if batch.start is None else batch.adjoint(u))
         return s
 
@@ -57,22 +61,24 @@ class DouglasRachford(BatchSolver):
         z, v, origin, x = (_reals(a, dtype) for a in (s.z, s.v, s.origin, s.x))
         level, eps = s.tau / s.unit, batch.eps / s.unit
         relaxation = 1.5 if s.single and s.last_move.min() < NOISE else RELAXATION  # less ringing
-        milestone = 10 ** np.floor(np.log10(np.clip(np.max(s.gap), 1e-16, 1e-2))) / MENDED
-        while s.count < s.next_balance:
-            r, share = loops.residual(x, _reals(frame.forward(s.v), dtype), s.seen, eps)
+        milestone = 10.0 ** floor(log10(min(1e-2, max(1e-16, s.slack.max() * MENDED)))) / MENDED
+        most = max(1, min(MOST_STEPS, 2**23 // z.size))  # so that a time limit is soon seen
+        while s.count < min(s.next_balance, first + most):
+            r, share = loops.residual(x, _reals(frame.forward(s.v), dtype), s.seen, eps, s.bound)
             r, s.count = r.view(dtype), s.count + 1
-            move, slack = step(
+            move, s.slack = step(
                 z, v, origin, _reals(frame.adjoint(r), dtype), level, share, relaxation
             )
-            if slack.max() < milestone:
+            if max(s.slack.ravel().tolist()) < milestone:
                 break
 
         s.f = batch.prox(loops.total(origin, z, s.unit).view(batch.x.dtype), s.tau)
-        s.dual = share / level * (s.single.mask.apply_many(r) if s.single else r)
-        s.gap, s.normal = MENDED * slack, s.single and s.single.normal
+        r = as_real(s.single.mask.apply_many(r) if s.single else r)
+        s.dual = kernels.rows.scaled(r, np.ravel(share / level)).view(batch.x.dtype)
+        s.gap, s.normal = MENDED * s.slack, s.single and s.single.normal
         batch.charge(2 * (s.count - first) * len(batch) if s.single else 0)
         if s.count == s.next_balance:
-            _balance(batch, s, divide(move, level * norm(s.dual), np.inf))
+            _balance(batch, s, divide(move, level * s.bound**0.5 * norm(s.dual), np.inf))
 
 
 def _balance(batch: Batch, s: State, move: Array) -> None:
@@ -86,6 +92,7 @@ def _balance(batch: Batch, s: State, move: Array) -> None:
     if s.single and (stuck | far).any():
         s.single = None if stuck.any() else s.single
         _move_origin(batch, s, c=0.5 * (s.z - s.v))
+    s.done = stuck & (move < 1e-13)
     s.tau = s.diagnostics["step_size"] = tau
     s.anchor, s.last_move = State(f=s.f, dual=s.dual), move
     s.next_balance += STEPS + s.count // 8
