@@ -153,7 +153,7 @@ def solve_many(
     solution = np.empty((count, prod(operator.input_shape)), dtype)
     scalars = np.empty((7, count))
     shared, this_thread = Counted(operator), local()
-    closed = dtype == float and has_closed_form(the_solver, Batch(shared, the_cost, posed.x, radii))
+    closed = has_closed_form(the_solver, Batch(shared, the_cost, posed.x, radii))
 
     def solve_chunk(rows: slice) -> None:
         x = read_only(np.ascontiguousarray(flat(posed.x[rows]), dtype))

@@ -93,7 +93,7 @@ def certify(
 def _measure(
     batch: Batch, f: Array, dual: Array | None, aim: Array, allowed: Array
 ) -> tuple[Array, ...]:
-    """The scaled point, its cost and residual; and of the dual point u: norm, <u, x>, polar(A' u)."""
+    """The scaled point, its cost and its residual; then norm(u), <u, x> and polar(A' u)."""
     x = batch.x
     r, columns = kernels.rays.land(*_pairs(x, batch.forward(f)), aim.ravel(), allowed.ravel())
     scale, residual, rx = columns

@@ -11,6 +11,7 @@ from lipbench.kernels.jit import kernel, lean
 from lipbench.kernels.lanes import aligned, load, store, total, width, zero
 
 FALL = 0.7  # the most by which the penalty falls in a sweep, so that few entries enter by mistake
+DAMPING = 1.3  # since f lags the penalty
 ROUGH, FINE = 0.1, 3e-7  # errors at which to stop: short of eps, and at single precision's floor
 
 
@@ -57,7 +58,7 @@ def descend(
         for i in range(len(r)):
             length += (r[i] + change[i]) ** 2
             moved += change[i] ** 2
-        penalty = max(penalty * min(max(eps / np.sqrt(length), FALL), 1 / FALL), lowest)
+        penalty = max(_steered(penalty, length, eps, squares, reach, f, len(r)), lowest)
         error, step, last = 0.0, 0.0, 0
         for j in range(len(f)):
             if (f[j] == 0 and not everyone) or squares[j] == 0:
@@ -78,6 +79,29 @@ def descend(
     for i in range(len(r)):
         r[i] += change[i]
     return penalty, settled
+
+
+@lean
+def _steered(
+    penalty: float,
+    length: float,
+    eps: float,
+    squares: ndarray,
+    reach: ndarray,
+    f: ndarray,
+    rows: int,
+) -> float:
+    """Newton's step towards a squared residual `length` of eps^2, were the columns random.
+
+    That is a constant plus a multiple of the squared penalty, which makes up this share of it.
+    """
+    slope, count = 0.0, 0
+    for j in range(len(f)):
+        if f[j] != 0:
+            slope, count = slope + 1 / (reach[int(f[j] < 0), j] ** 2 * squares[j]), count + 1
+    share = DAMPING * penalty**2 * slope / (length * max(1 - count / rows, 0.01))
+    factor = 1 + (eps**2 / length - 1) / min(max(share, 1e-4), 1)
+    return penalty * np.sqrt(min(max(factor, FALL**2), FALL**-2))
 
 
 @lean

@@ -44,7 +44,8 @@ def _load_without_compiler(cache: Any) -> None:
 # For parts of other kernels. The cache notices only a change to the calling kernel's own file.
 inlined = numba.njit(**_SETTINGS)
 # For parts that make no array. Counting references to their arguments can take a sixth of the time.
-lean = numba.njit(**_SETTINGS, **({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}))
+_UNCOUNTED: dict[str, Any] = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+lean = numba.njit(**_SETTINGS, **_UNCOUNTED)
 
 # Contiguous real arrays that a kernel only reads. Declaring them lets one compiled version serve
 # writable and read-only arguments alike.

@@ -90,7 +90,7 @@ def total(origin: ndarray, z: ndarray, units: ndarray) -> ndarray:
 def residual(
     x: ndarray, p: ndarray, seen: ndarray, eps: ndarray, bound: float
 ) -> tuple[ndarray, ndarray]:
-    """x - p where seen, and zero elsewhere; and the share of it that is beyond eps, over the bound."""
+    """x - p where seen, and zero elsewhere; and its share beyond eps, over the bound."""
     r, shares, real = np.empty_like(x), np.empty((len(x), 1)), x.dtype.type
     for row in range(len(x)):
         squares = real(0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -71,10 +70,6 @@ class PartialFourier(_Sampling):
     """The unitary Fourier coefficients at `indices`, counted in the order of `numpy.fft.fftn`."""
 
     is_complex = True
-
-    @cached_property
-    def _mask(self) -> Mask:
-        return Mask(self.shape, self.indices)
 
     def apply_many(self, f: Array) -> Array:
         return self._gather(fourier(f))

@@ -56,7 +56,8 @@ def as_sampled(operator: Operator) -> Sampled | None:
     if type(operator) is Mask:
         return Sampled(operator, ())
     if type(operator) is PartialFourier:
-        return Sampled(operator._mask, ((operator.shape, fourier, partial(fourier, inverse=True)),))
+        both_ways = operator.shape, fourier, partial(fourier, inverse=True)
+        return Sampled(Mask(operator.shape, operator.indices), (both_ways,))
     if type(operator) is not Composition:
         return None
     outer, inner = as_sampled(operator.outer), _unitary(operator.inner)

@@ -16,6 +16,8 @@ __all__ = ["KINDS", "Entry", "Registry", "installed"]
 
 KINDS = tuple(BASES)
 BUILT_IN = "built-in"
+# A plugin may have had these names before they were built in, so they yield to it.
+_YIELDING = {("solver", "coordinate-descent"), ("solver", "dr-mixed")}
 
 
 @dataclass
@@ -59,15 +61,16 @@ class Registry:
         return _built_in(kind) | added
 
     def entry(self, kind: str, name: str) -> Entry:
-        if name in _built_in(kind):
-            return _built_in(kind)[name]
+        if reserved := _reserved(kind, name):
+            return reserved
         if clash := self._added.contested.get((kind, name)):
             raise InputError(clash)
-        if (kind, name) not in self._added.entries:
+        entry = self._added.entries.get((kind, name)) or _built_in(kind).get(name)
+        if not entry:
             hints = [f"unknown {kind} {name!r}; {nearest(name, self.entries(kind))}"]
             hints += [f"It may belong to the installed {fault}" for fault in self._added.broken]
             raise InputError("\n".join(hints))
-        return self._added.entries[kind, name]
+        return entry
 
     def get(self, kind: str, name: str) -> type:
         entry = self.entry(kind, name)
@@ -78,7 +81,7 @@ class Registry:
 
     def _add_local(self, entry: Entry) -> None:
         key = entry.kind, entry.name
-        holder = _built_in(entry.kind).get(entry.name) or self._local.setdefault(key, entry)
+        holder = _reserved(*key) or self._local.setdefault(key, entry)
         require(holder.cls is entry.cls, _taken(holder))
 
     @cached_property
@@ -96,8 +99,7 @@ class Registry:
                 continue
             for entry in offered:
                 key = entry.kind, entry.name
-                holder = _built_in(entry.kind).get(entry.name)
-                holder = holder or added.entries.setdefault(key, entry)
+                holder = _reserved(*key) or added.entries.setdefault(key, entry)
                 if holder.cls is not entry.cls:
                     added.contested[key] = f"plugin {origin}: {_taken(holder)}"
         return added
@@ -106,6 +108,10 @@ class Registry:
 def _taken(holder: Entry) -> str:
     by = "a built-in" if holder.origin == BUILT_IN else f"the plugin {holder.origin}"
     return f"the {holder.kind} name {holder.name!r} is already taken by {by}; choose another"
+
+
+def _reserved(kind: str, name: str) -> Entry | None:
+    return None if (kind, name) in _YIELDING else _built_in(kind).get(name)
 
 
 @cache

@@ -62,7 +62,7 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "active-set": ActiveSet,
         "flips-mixed": MixedFlips,
         "cp-adaptive": AdaptiveCP,
-        "douglas-rachford": DouglasRachford,
+        "dr-mixed": DouglasRachford,
         "low-rank": LowRank,
         "newton": Newton,
         "interior-point": InteriorPoint,

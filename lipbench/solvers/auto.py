@@ -10,6 +10,7 @@ from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.linalg import cgls
 from lipbench.core.mending import mended_gap
+from lipbench.core.problem import Problem
 from lipbench.core.solver import State
 from lipbench.costs import Nuclear
 from lipbench.solvers.active_set import ActiveSet
@@ -23,6 +24,7 @@ from lipbench.solvers.interior_point import InteriorPoint
 from lipbench.solvers.low_rank import LowRank
 from lipbench.solvers.mixed_flips import MixedFlips
 from lipbench.solvers.newton import Newton
+from lipbench.solvers.polytope import expected_support
 from lipbench.solvers.reduction import reducible
 from lipbench.solvers.scale import frame_bound
 from lipbench.solvers.threshold import Threshold
@@ -42,46 +44,50 @@ class Auto(Chain):
     def stages(self, batch: Batch) -> Stages:
         """A stage whose solver does not support the problem is skipped."""
         yield Stage(Threshold())
-
-        problem, operator = batch.problem(int(batch.eps.argmin())), batch.operator
-        matrix = operator.matrix() if operator.has_matrix else None
-        large = getattr(matrix, "size", 0) > CACHED_ENTRIES
-
-        # Exact methods, while the support's cube costs less than some hundred products would.
-        probed = batch.x.shape[1] * batch.unknowns <= PROBED_ENTRIES
-        if len(batch) > 1 and not ActiveSet().unsupported(problem):
-            yield Stage(ActiveSet(), iterations=10)
-        elif matrix is not None or (probed and not operator.orthonormal_rows):
-            support = 300 + int(3 * iteration_work(batch) ** (1 / 3))
-            # A path wants the working set's Gram matrix, which then serves all its points.
-            left = (
-                (yield Stage(CoordinateDescent(), iterations=30))
-                if large and not batch.path
-                else {}
-            )
-            if not left.get("crowded"):
-                yield Stage(WorkingSet(support) if problem.eps else WorkingSet(), iterations=100)
-
-        # With nothing to factorise, a first-order method is best for as long as it makes progress.
-        small = reducible(problem)
-        budget = first_order_budget(batch) if small else MOST_ITERATIONS
-        first_order = partial(Stage, iterations=budget, renewed=not small)
-        if type(batch.cost) is Nuclear:
-            yield first_order(LowRank())
-        elif _tight(batch):
-            rounds = 5 + budget / MOST_STEPS
-            if not (yield first_order(DouglasRachford(), iterations=rounds)):
-                yield first_order(AdaptiveCP())
-        elif problem.eps == 0 or one_sided(batch):
-            yield first_order(AdaptiveCP())
-        else:
-            mixed = large and not MixedFlips().unsupported(problem)
-            yield first_order(MixedFlips() if mixed else _HastyFlips())
-            yield first_order(AdaptiveCP())  # rounding stops FLIPS's line search near a gap of 1e-7
-
+        problem = batch.problem(int(batch.eps.argmin()))
+        yield from _on_the_support(batch, problem)
+        yield from _first_order(batch, problem)
         yield Stage(WorkingSet(), iterations=100)
         yield Stage(InteriorPoint())
         yield Stage(Newton(), last=True)
+
+
+def _on_the_support(batch: Batch, problem: Problem) -> Stages:
+    """Methods for a sparse answer, while its support costs less than some hundred products."""
+    operator, rows = batch.operator, batch.x.shape[1]
+    probed = rows * batch.unknowns <= PROBED_ENTRIES and not operator.orthonormal_rows
+    if len(batch) > 1 and not ActiveSet().unsupported(problem):
+        yield Stage(ActiveSet(), iterations=10)
+    elif operator.has_matrix or probed:
+        support = 300 + int(3 * iteration_work(batch) ** (1 / 3))
+        if _large(batch) and not batch.path:  # on a path, one Gram matrix serves every point
+            descent = yield Stage(_HastyDescent(), iterations=30)
+            if descent.get("crowded") and 0.85 * rows > support:
+                return
+        yield Stage(WorkingSet(support) if problem.eps else WorkingSet(), iterations=100)
+
+
+def _first_order(batch: Batch, problem: Problem) -> Stages:
+    """With nothing to factorise, these are best for as long as they make progress."""
+    small = reducible(problem)
+    budget = first_order_budget(batch) if small else MOST_ITERATIONS
+    stage = partial(Stage, iterations=budget, renewed=not small)
+    if type(batch.cost) is Nuclear:
+        yield stage(LowRank())
+    elif _tight(batch):
+        taken = yield stage(DouglasRachford(), iterations=5 + budget / MOST_STEPS)
+        if not taken:
+            yield stage(AdaptiveCP())
+    elif problem.eps == 0 or one_sided(batch):
+        yield stage(AdaptiveCP())
+    else:
+        mixed = _large(batch) and not MixedFlips().unsupported(problem)
+        yield stage(MixedFlips() if mixed else _HastyFlips())
+        yield stage(AdaptiveCP())  # rounding stops FLIPS's line search near a gap of 1e-7
+
+
+def _large(batch: Batch) -> bool:
+    return batch.operator.has_matrix and batch.operator.matrix().size > CACHED_ENTRIES
 
 
 def _tight(batch: Batch) -> bool:
@@ -121,3 +127,14 @@ class _HastyFlips(Flips):
         due = getattr(s, "count", 0) % 4 == 3
         s.gap, s.mendable = mended_gap(batch, s.f, pull) if due else np.inf * s.eta, True
         super().move(batch, s, pull, q)
+
+
+@dataclass(frozen=True)
+class _HastyDescent(CoordinateDescent):
+    """Gives up once it is slow, or is sure to be: near one for each row, any columns correlate."""
+
+    def advance(self, batch: Batch, s: State) -> None:
+        super().advance(batch, s)
+        expected = expected_support(batch, int(np.count_nonzero(s.f)), s.dual)
+        s.crowded = (expected > 0.7 * batch.x.size) & (np.asarray(s.gap) > 1e-2)
+        s.done |= s.crowded | (not s.settled)

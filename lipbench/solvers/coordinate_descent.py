@@ -16,10 +16,9 @@ from lipbench.core.certificate import dual_value
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.problem import Problem
 from lipbench.core.solver import State
-from lipbench.solvers.polytope import PolytopeSolver, expected_support, pulls, reach, take_strongest
+from lipbench.solvers.polytope import PolytopeSolver, pulls, reach, take_strongest
 
 VISITS = 20  # to columns in an iteration, for each unknown: as dear as some six passes
-FULLEST = 0.7  # with more nonzeros than this share of the rows, even random columns are correlated
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class CoordinateDescent(PolytopeSolver):
     def begin(self, batch: Batch) -> State:
         assert len(batch) == 1
         f, r = batch.zeros(), batch.x
-        if batch.start is not None and np.count_nonzero(batch.start) <= FULLEST * r.size:
+        if batch.start is not None and np.count_nonzero(batch.start) <= r.size:
             left = r - batch.forward(batch.start)
             if np.isfinite(batch.value(batch.start)) & (norm(left) > batch.eps / 4):
                 f, r = batch.start.copy(), left
@@ -46,45 +45,25 @@ class CoordinateDescent(PolytopeSolver):
         s.work = _Columns(batch, unit=(np.abs(s.pull).max() / norm(r)).item() or 1.0)
         s.work.add(np.flatnonzero(f))
         s.penalty = s.highest = batch.polar(s.pull).item()
+        if not s.penalty > 0:
+            raise UnsupportedError("no column leads towards x, so coordinate descent cannot start")
         return s
 
     def advance(self, batch: Batch, s: State) -> None:
-        work, outside = s.work, pulls(s.pull[0], s.work.reach)
-        outside[work.indices], size = 0, len(work.indices)
-        violators = np.count_nonzero(outside > s.penalty) if s.f.any() else batch.unknowns
-        affordable = max(3 * batch.unknowns**0.5, 1.5 * np.count_nonzero(s.f))
-        work.add(
-            take_strongest(outside, int(min(affordable, 2 * violators + 40 * (violators > 0))))
-        )
-        lowest = max(outside.max() / 3, 1e-6 * s.highest)
-        if not len(work.indices):
-            raise UnsupportedError("no column leads towards x")
-
-        # In units where x, and the column that pulled hardest, have a norm near one.
-        unit, length, chosen = work.unit, batch.length.item(), work.indices
-        f, g, r = (
-            s.f[0, chosen] * unit / length,
-            s.pull[0, chosen] / unit / length,
-            s.dual[0] / length,
-        )
-        penalty, settled = kernels.coordinates.descend(
-            work.columns, work.squares, work.reach.take(chosen, axis=1), f, g, r,
-            batch.eps.item() / length, s.penalty / unit / length, lowest / unit / length,
-            VISITS * batch.unknowns,
-        )  # fmt: skip
-        s.f[0, chosen], s.dual, s.penalty = (
-            f * length / unit,
-            r[None] * length,
-            penalty * unit * length,
-        )
+        outside = pulls(s.pull[0], s.work.reach)
+        outside[s.work.indices] = 0
+        violators = int(np.count_nonzero(outside > s.penalty)) if s.f.any() else batch.unknowns
+        affordable = int(max(3 * batch.unknowns**0.5, 1.5 * np.count_nonzero(s.f)))
+        if violators:  # with spare columns, which may save a pass
+            s.work.add(take_strongest(outside, min(affordable, 2 * violators + 40)))
+        s.settled = s.work.descend(batch, s, lowest=max(outside.max() / 3, 1e-6 * s.highest))
 
         s.pull = batch.adjoint(s.dual)
         bound = divide(dual_value(batch, s.dual), batch.polar(s.pull) * batch.value(s.f))
         s.gap = np.where(norm(s.dual) < 1.001 * batch.eps, np.abs(1 - bound), np.inf)
-        s.rests = s.rests + 1 if len(chosen) == size else 0
-        expected = expected_support(batch, np.count_nonzero(f), s.dual)
-        s.crowded = (expected > FULLEST * len(r)) & (s.gap > 1e-2)
-        s.done = s.crowded | (not settled or s.rests >= 2)
+        growing = violators and s.penalty > 2e-6 * s.highest
+        s.rests = 0 if growing else s.rests + s.settled
+        s.done = np.full((1, 1), s.rests >= 2)
 
 
 class _Columns:
@@ -104,7 +83,18 @@ class _Columns:
             self._room[:old] = self.columns
         self.columns, self.indices = self._room[:size], np.concatenate([self.indices, indices])
         if len(indices):
-            new = kernels.coordinates.gather(
-                self.matrix, indices.astype(np.uint64), 1 / self.unit, self.columns[old:]
-            )
+            chosen, out = indices.astype(np.uint64), self.columns[old:]
+            new = kernels.coordinates.gather(self.matrix, chosen, 1 / self.unit, out)
             self.squares = np.concatenate([self.squares, new])
+
+    def descend(self, batch: Batch, s: State, lowest: float) -> bool:
+        """Update f, the residual and the penalty, working with norm(x) = 1. True if f settled."""
+        length, chosen = batch.length.item(), self.indices
+        size, pull = length / self.unit, length * self.unit
+        f, g, r = s.f[0, chosen] / size, s.pull[0, chosen] / pull, s.dual[0] / length
+        penalty, settled = kernels.coordinates.descend(
+            self.columns, self.squares, self.reach.take(chosen, axis=1), f, g, r,
+            batch.eps.item() / length, s.penalty / pull, lowest / pull, VISITS * batch.unknowns,
+        )  # fmt: skip
+        s.f[0, chosen], s.dual, s.penalty = size * f, length * r[None], pull * penalty
+        return settled

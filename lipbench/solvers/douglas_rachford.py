@@ -1,12 +1,12 @@
 """Douglas-Rachford splitting for l1 on a tight frame, in mixed precision.
 
 With A A' = b I, a step is: c = clip(z, tau); u = shorten(x - A (z - 2 c), eps) / b;
-z += 1.8 (A' u - c). The iterate is z - c. These are the steps of `cp-adaptive`, with half its state.
+z += 1.8 (A' u - c). The iterate is z - c. This is `cp-adaptive` with half its state.
 
 The unknown is measured from an origin near the answer, and x from that origin's image. Every vector
 is then about as small as tau, so single precision is good for a gap near 1e-7. Double precision
-takes over from there. An iteration is the steps up to the next change of tau, or up to the
-gap's next power of ten.
+takes over from there. An iteration is several steps: it ends early at a change of tau, and when the
+estimated gap passes a power of ten.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class DouglasRachford(BatchSolver):
 
     def unsupported(self, problem: Problem) -> str | None:
         if type(problem.cost) is not L1 or not frame_bound(problem.operator):
-            return "this splitting needs the cost l1 and a tight frame: A A' a multiple of the identity"
+            return "this splitting needs the cost l1, and A A' to be a multiple of the identity"
         if problem.eps < 1e-5 * np.linalg.norm(problem.measurement):
             return "for an eps below 1e-5 of norm(x), use cp-adaptive"
         return None
@@ -66,9 +66,9 @@ class DouglasRachford(BatchSolver):
         while s.count < min(s.next_balance, first + most):
             r, share = loops.residual(x, _reals(frame.forward(s.v), dtype), s.seen, eps, s.bound)
             r, s.count = r.view(dtype), s.count + 1
-            move, s.slack = step(
-                z, v, origin, _reals(frame.adjoint(r), dtype), level, share, relaxation
-            )
+            pull = _reals(frame.adjoint(r), dtype)
+            move, s.slack = step(z, v, origin, pull, level, share, relaxation)
+            del pull  # so that the next transform reuses its memory, which is in the cache
             if max(s.slack.ravel().tolist()) < milestone:
                 break
 
@@ -84,9 +84,8 @@ class DouglasRachford(BatchSolver):
 def _balance(batch: Batch, s: State, move: Array) -> None:
     """Change tau, and keep the rounding well below the move."""
     tau = balanced_step(batch, s, LEAN) if s.count > STEPS else s.tau  # the first move says little
-    offset, clip = kernels.reflections.rescale(
-        *(_reals(a, a.dtype) for a in (s.z, s.v)), tau / s.tau
-    )
+    z, v = _reals(s.z, s.z.dtype), _reals(s.v, s.z.dtype)
+    offset, clip = kernels.reflections.rescale(z, v, tau / s.tau)
     stuck = (0.8 * s.last_move < move) & (move < NOISE)
     far = move * clip < 100 * NOISE * (offset - clip)
     if s.single and (stuck | far).any():

@@ -41,7 +41,7 @@ class Chain(BatchSolver):
     def stages(self, batch: Batch) -> Stages:
         """In order, ending with one that is `last`. Each is asked for only when it is needed.
 
-        A `yield` gives back the variables of its stage's solver, as it left them: none if it refused.
+        A `yield` gives back the last variables of its stage's solver: none if it refused.
         """
         raise NotImplementedError
 

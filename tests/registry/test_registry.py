@@ -129,3 +129,26 @@ def test_list_shows_origins_defaults_and_reasons(tmp_path, install, capsys):
     assert "unavailable: it needs [bold]magic" in shown
     assert "momentum=0.7)  [built-in]" in shown
     assert "plugin broken 1.2 failed to load: ModuleNotFoundError" in shown
+
+
+OWN_DESCENT = """
+import lipbench
+
+class Mine(lipbench.Solver):
+    def iterate(self, problem):
+        yield problem.zeros()
+
+@lipbench.hookimpl
+def lipbench_solvers():
+    return {"coordinate-descent": Mine}
+"""
+
+
+def test_a_plugin_keeps_a_name_that_was_built_in_later(tmp_path, install):
+    name = "coordinate-descent"
+    assert Registry().get("solver", name) is lipbench.solvers.CoordinateDescent
+    by_path = Registry([write(tmp_path / "own.py", OWN_DESCENT)])
+    assert by_path.get("solver", name).__name__ == "Mine"
+    install("descent", OWN_DESCENT)
+    assert Registry().get("solver", name).__name__ == "Mine"
+    assert not Registry().faults

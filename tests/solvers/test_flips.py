@@ -13,6 +13,7 @@ from lipbench.costs import L1, Linf
 from lipbench.operators import Matrix
 from lipbench.solvers import Flips, FlipsAQO, FlipsLO, FlipsSQO
 from lipbench.solvers.cone import enter_cone, line_search
+from lipbench.solvers.rough_matrix import RoughMatrix
 from tests.solvers.small import assert_optimal, noisy, optimum
 
 each_oracle = pytest.mark.parametrize(
@@ -112,3 +113,24 @@ def test_mixed_precision_certifies_more_digits_than_single_precision_has(cost, s
 def test_too_much_momentum_does_not_trap_the_iterate(seed):
     result = lipbench.solve(*noisy(seed), solver=FlipsAQO(step=7.5, momentum=1.2), tol=1e-4)
     assert result.status == "optimal"
+
+
+@pytest.mark.parametrize(("spread", "dtype"), [(0, np.int16), (3, np.float32)])
+@pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray])
+def test_the_rough_matrix_is_as_good_as_it_says(spread, dtype, layout):
+    rng = np.random.default_rng(0)
+    A = layout(rng.standard_normal((301, 77)) * np.logspace(0, spread, 77))
+    A[4], A[:, 9] = 0, 0
+    rough, d = RoughMatrix(A), rng.standard_normal((1, 77))
+    q, back = rough.normal(Batch.of(Problem(Matrix(A), A[:, 0], 1.0, L1())), d)
+    assert rough.entries.dtype == dtype
+    assert (
+        np.linalg.norm(q - d @ A.T) < 3 * rough.noise * np.linalg.norm(d) < 1e-3 * np.linalg.norm(q)
+    )
+    assert np.linalg.norm(back - d @ A.T @ A) < 1e-4 * np.linalg.norm(back)
+
+
+def test_mixed_precision_stays_in_a_cone_thinner_than_its_copy_s_error():
+    A, x, eps = noisy(6, rows=60, columns=150, noise=1e-3)
+    result = lipbench.solve(A, x, eps, solver="flips-mixed")
+    assert_optimal(result, A, x, eps, optimum(A, x, eps, L1()))

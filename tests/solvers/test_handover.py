@@ -19,7 +19,7 @@ class Listed(Chain):
         self.listed = stages
 
     def stages(self, batch):
-        return iter(self.listed)
+        return (stage for stage in self.listed)
 
 
 @dataclass(frozen=True)
