@@ -18,7 +18,7 @@ def cosines(atoms: int) -> np.ndarray:
 
 def seconds(A: np.ndarray, X: np.ndarray, threads: int) -> float:
     with threadpool_limits(threads):
-        return min(repeat(lambda: lipbench.solve_many(A, X, sigma=0.05), number=1, repeat=7))
+        return min(repeat(lambda: lipbench.solve_many(A, X, sigma=0.05), number=1, repeat=21))
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, require
 from lipbench.core.operator import Operator
 from lipbench.operators.matrix import Matrix
+from lipbench.operators.single import as_sampled
 from lipbench.operators.wrapped import Wrapped
 
 
@@ -47,7 +48,7 @@ def pose(A: Any, x: Array, cost: Cost, shape: Any, name: str) -> Posed:
         if operator.entries.size >= 100 * (x[0].size + prod(operator.input_shape)):
             operator = _Recalling(operator.entries, operator.columns, operator.shape)
         _check_entries(operator, x)
-    else:
+    elif not as_sampled(operator):  # those are built in through and through
         _check_products(operator, np.iscomplexobj(x) or operator.is_complex)
     return Posed(operator, x, solution_shape, prod(given))
 

@@ -145,11 +145,11 @@ class _Progress:
         return True
 
     def believes(self, rows: Array, estimate: Array | None, tol: float) -> Array:
-        """Where the solver's estimate calls for a proof. After a false one, it must first halve."""
+        """Where the solver's estimate calls for a proof. After a false one, it must fall first."""
         if estimate is None:
             return np.zeros(len(rows), dtype=bool)
         gap = np.maximum(estimate[:, 0], 0)
-        believed = gap <= np.minimum(tol, self.doubted[rows] / 2)
+        believed = gap <= np.minimum(tol, 0.75 * self.doubted[rows])
         self.doubted[rows] = np.where(believed & (gap > 0), gap, self.doubted[rows])
         return believed
 

@@ -34,7 +34,7 @@ def mend(batch: Batch, f: Array, u: Array, tol: float, normal: Normal | None = N
     """
     pull = batch.adjoint(u)
     level = np.maximum(divide(dot(pull, f), batch.value(f)), 0)
-    wanted = (1 - 0.9 * tol) * divide(dual_value(batch, u), level)
+    wanted = (1 - 0.97 * tol) * divide(dual_value(batch, u), level)
     for step in range(MOST_STEPS):
         value = dual_value(batch, u)
         going = (value < wanted * batch.polar(pull)) & (value > wanted * level)
@@ -42,8 +42,10 @@ def mend(batch: Batch, f: Array, u: Array, tol: float, normal: Normal | None = N
             break
         excess = batch.prox(pull, level)
         push, back = (normal or _normal)(batch, excess)
-        # The first push makes most of the loss. The stragglers after it are cheap to overshoot.
-        length = going * (RELAXATION if step else 1) * divide(dot(excess, excess), dot(push, push))
+        # The first pushes make most of the loss. The stragglers after them are cheap to overshoot.
+        length = (
+            going * (RELAXATION if step > 1 else 1) * divide(dot(excess, excess), dot(push, push))
+        )
         u, pull = u - length * push, pull - length * back
     return u
 

@@ -87,15 +87,13 @@ def total(origin: ndarray, z: ndarray, units: ndarray) -> ndarray:
 
 
 @kernel
-def residual(
-    x: ndarray, p: ndarray, seen: ndarray, eps: ndarray, bound: float
-) -> tuple[ndarray, ndarray]:
-    """x - p where seen, and zero elsewhere; and its share beyond eps, over the bound."""
+def residual(x: ndarray, p: ndarray, eps: ndarray, bound: float) -> tuple[ndarray, ndarray]:
+    """x - p, or zero where x is NaN; and its share beyond eps, over the bound."""
     r, shares, real = np.empty_like(x), np.empty((len(x), 1)), x.dtype.type
     for row in range(len(x)):
         squares = real(0)
         for i in range(x.shape[1]):
-            r[row, i] = entry = real(seen[row, i]) * (x[row, i] - p[row, i])
+            r[row, i] = entry = real(0) if np.isnan(x[row, i]) else x[row, i] - p[row, i]
             squares += entry * entry
         shares[row, 0] = max(1 - eps[row, 0] / np.sqrt(squares), 0.0) / bound
     return r, shares

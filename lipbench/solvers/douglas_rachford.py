@@ -6,7 +6,7 @@ z += 1.8 (A' u - c). The iterate is z - c. This is `cp-adaptive` with half its s
 The unknown is measured from an origin near the answer, and x from that origin's image. Every vector
 is then about as small as tau, so single precision is good for a gap near 1e-7. Double precision
 takes over from there. An iteration is several steps: it ends early at a change of tau, and when the
-estimated gap passes a power of ten.
+estimated gap passes a likely tolerance.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from math import floor, log10
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, as_real, divide, flat, norm
+from lipbench.core.arrays import Array, as_real, divide, norm
 from lipbench.core.batch import Batch
 from lipbench.core.mending import LOSS
 from lipbench.core.problem import Problem
@@ -61,10 +61,10 @@ class DouglasRachford(BatchSolver):
         z, v, origin, x = (_reals(a, dtype) for a in (s.z, s.v, s.origin, s.x))
         level, eps = s.tau / s.unit, batch.eps / s.unit
         relaxation = 1.5 if s.single and s.last_move.min() < NOISE else RELAXATION  # less ringing
-        milestone = 10.0 ** floor(log10(min(1e-2, max(1e-16, s.slack.max() * MENDED)))) / MENDED
+        milestone = _milestone(MENDED * s.slack.max()) / MENDED
         most = max(1, min(MOST_STEPS, 2**23 // z.size))  # so that a time limit is soon seen
         while s.count < min(s.next_balance, first + most):
-            r, share = loops.residual(x, _reals(frame.forward(s.v), dtype), s.seen, eps, s.bound)
+            r, share = loops.residual(x, _reals(frame.forward(s.v), dtype), eps, s.bound)
             r, s.count = r.view(dtype), s.count + 1
             pull = _reals(frame.adjoint(r), dtype)
             move, s.slack = step(z, v, origin, pull, level, share, relaxation)
@@ -79,6 +79,14 @@ class DouglasRachford(BatchSolver):
         batch.charge(2 * (s.count - first) * len(batch) if s.single else 0)
         if s.count == s.next_balance:
             _balance(batch, s, divide(move, level * s.bound**0.5 * norm(s.dual), np.inf))
+
+
+def _milestone(gap: float) -> float:
+    """The next likely tolerance; or just past one, where a proof that failed is tried again."""
+    if not 0 < gap < 1e-5:
+        return 1e-5 if gap else 0.0
+    decade = 10.0 ** floor(log10(gap))
+    return 0.7 * gap if gap > 6 * decade else decade
 
 
 def _balance(batch: Batch, s: State, move: Array) -> None:
@@ -98,14 +106,14 @@ def _balance(batch: Batch, s: State, move: Array) -> None:
 
 
 def _move_origin(batch: Batch, s: State, c: Array) -> None:
-    """To the iterate. In single precision, x is spread out over the whole transform."""
+    """To the iterate. In single precision, x is spread over the transform, with NaN between."""
     dtype = single_like(batch.x) if s.single else batch.x.dtype
     s.origin, s.z = (s.f * (1 / s.unit)).astype(dtype), c.astype(dtype)
     x = batch.x - batch.forward(s.unit * s.origin) if s.f.any() else batch.x
-    s.v, s.x, s.seen = -s.z, x * (1 / s.unit), np.ones(x.shape, bool)
+    s.v, s.x = -s.z, x * (1 / s.unit)
     if s.single:
-        s.x, s.seen = (flat(s.single.mask.adjoint_many(a)) for a in (s.x.astype(dtype), s.seen))
-    s.seen = np.stack([s.seen] * (1 + np.iscomplexobj(x)), axis=-1).reshape(len(x), -1)
+        x, s.x = s.x, np.full(_reals(s.z, s.z.dtype).shape, np.nan, s.z.real.dtype).view(dtype)
+        s.x[:, s.single.mask.indices] = x
 
 
 def _reals(a: Array, dtype: np.dtype) -> Array:
