@@ -162,18 +162,16 @@ def solve_many(
         batch = Batch(shared, the_cost, x, radii[rows, None], starts, memo=memo)
         if not 1e-100 < batch.length.max() < 1e100:
             check_all()
-        solved = by_closed_form(batch, limits.tol, solution[rows]) if closed else None
+        direct = closed and not limits.expired()
+        solved = by_closed_form(batch, limits.tol, solution[rows]) if direct else None
         if solved is None:
             solved = solve_batch(the_solver, batch, limits, rows.start)
             solution[rows] = solved.best.solution
         scalars[:, rows] = _scalars(solved)
 
     size = max(1, the_solver._chunk_entries // max(solution.shape[1], posed.entries))
-    threads = (
-        min(thread_count(), ceil(count / size))
-        if count > size and _reentrant(operator, the_cost, the_solver)
-        else 1
-    )
+    divisible = count > size and _reentrant(operator, the_cost, the_solver)
+    threads = min(thread_count(), ceil(count / size)) if divisible else 1
     size *= 4 if closed else 1  # it keeps to the cache by itself, and so waits less for the GIL
     size = ceil(count / (threads * ceil(count / size / threads)))  # an equal share for each thread
     run_all(solve_chunk, [slice(at, at + size) for at in range(0, count, size)], threads, cancel)

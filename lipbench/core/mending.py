@@ -43,9 +43,8 @@ def mend(batch: Batch, f: Array, u: Array, tol: float, normal: Normal | None = N
         excess = batch.prox(pull, level)
         push, back = (normal or _normal)(batch, excess)
         # The first pushes make most of the loss. The stragglers after them are cheap to overshoot.
-        length = (
-            going * (RELAXATION if step > 1 else 1) * divide(dot(excess, excess), dot(push, push))
-        )
+        relaxation = RELAXATION if step > 1 else 1
+        length = going * relaxation * divide(dot(excess, excess), dot(push, push))
         u, pull = u - length * push, pull - length * back
     return u
 

@@ -84,10 +84,8 @@ def multiply(matrix: Any, rows: Array) -> Array:
         # Solutions along a path use few columns between them. Look at one before all.
         few = matrix.shape[1] // 4
         if np.count_nonzero(rows[0]) < few and len(used := np.flatnonzero(rows.any(axis=0))) < few:
-            return (
-                rows[:, used]
-                @ (matrix.take(used, 1) if matrix.flags.c_contiguous else matrix[:, used]).T
-            )
+            columns = matrix.take(used, axis=1) if matrix.flags.c_contiguous else matrix[:, used]
+            return rows[:, used] @ columns.T
     if isinstance(matrix, np.ndarray) and matrix.size <= SMALL and len(rows) > BLOCK:
         return _in_blocks(rows, np.ascontiguousarray(matrix.T))
     return np.ascontiguousarray(rows @ matrix.T)

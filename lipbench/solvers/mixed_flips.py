@@ -55,9 +55,8 @@ class MixedFlips(Flips):
         q, back_q = q + missing * s.r, back_q + missing * s.pull
         self.move(batch, s, s.pull, q)
         s.back_p = s.back_p + s.gamma * back_q
-        if s.noise * norm(s.h - s.exact_h) > DRIFT * min(
-            s.gamma * norm(q), 0.01 * batch.eps / s.eta
-        ):
+        allowed = DRIFT * min(s.gamma * norm(q), 0.01 * batch.eps / s.eta)
+        if s.noise * norm(s.h - s.exact_h) > allowed:
             _refresh(batch, s)
         s.pull = s.back_x - s.eta * s.back_p
         s.gap = mended_gap(batch, s.f, s.pull) if s.count % 3 == 0 else np.inf * s.eta

@@ -32,8 +32,7 @@ def squared_norm(batch: Batch) -> float:
 
 
 def frame_bound(operator: Operator) -> float | None:
-    """The b with A A' = b I, if any: as declared, or else as found, since A' then stretches two
-    random vectors alike."""
+    """The b with A A' = b I, if any. Unless declared, it shows in the stretch of two probes."""
     if operator.orthonormal_rows:
         return 1.0
     shape = operator.output_shape
