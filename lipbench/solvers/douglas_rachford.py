@@ -47,7 +47,7 @@ class DouglasRachford(BatchSolver):
         bound = batch.once("frame bound", lambda: frame_bound(batch.operator)) or 1.0
         batch.once("norm", lambda: bound**0.5)
         f, u = first_pair(batch, from_zero=True)
-        tau, single = prox_level(batch), as_sampled(batch.operator)
+        tau, single = LEAN * prox_level(batch), as_sampled(batch.operator)
         s = State(f=f, dual=u, anchor=State(f=f, dual=u), tau=tau, unit=tau, single=single)
         s.count, s.next_balance, s.mendable, s.bound = 0, STEPS, True, bound
         s.slack = s.last_move = np.full_like(tau, np.inf)
@@ -67,7 +67,8 @@ class DouglasRachford(BatchSolver):
             r, share = loops.residual(x, _reals(frame.forward(s.v), dtype), eps, s.bound)
             r, s.count = r.view(dtype), s.count + 1
             pull = _reals(frame.adjoint(r), dtype)
-            move, s.slack = step(z, v, origin, pull, level, share, relaxation)
+            weight = relaxation if s.count > 1 else 1.0  # the first step is too long to overshoot
+            move, s.slack = step(z, v, origin, pull, level, share, weight)
             del pull  # so that the next transform reuses its memory, which is in the cache
             if max(s.slack.ravel().tolist()) < milestone:
                 break
