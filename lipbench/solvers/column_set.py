@@ -71,8 +71,7 @@ class ColumnSet:
         return penalty, optimal
 
     def apply(self, f: Array) -> Array:
-        """For one f, or for each of its rows."""
-        return sum((f[..., part] @ block.T for part, block in self.blocks), np.zeros(self.rows))
+        return sum((f[part] @ block.T for part, block in self.blocks), np.zeros(self.rows))
 
     def adjoint(self, r: Array) -> Array:
         return np.concatenate([r @ block for _, block in self.blocks])

@@ -64,15 +64,15 @@ class WorkingSet(PolytopeSolver):
         s.done |= (expected > self.most_nonzeros) & (s.gap > 1e-2)
 
 
-def sweep(batch: Batch, radii: Array) -> tuple[Array, Array]:
-    """Solutions and residuals at falling radii, on the columns that earlier solves have gathered.
+def sweep(batch: Batch, radii: Array) -> Array:
+    """Solutions at falling radii, on the columns that earlier solves have gathered.
 
     It makes no pass over the operator, so only a certificate can tell whether those were enough.
     """
     work, x = _column_set(batch), batch.x[0]
     solutions = np.zeros((len(radii), batch.unknowns))
     if not len(work.indices):
-        return solutions, x + np.zeros((len(radii), 1))
+        return solutions
     f, g, work.count = np.zeros((2, len(work.indices))), work.adjoint(x), 0
     found = np.zeros((len(radii), len(g)))
     residual, lowest = batch.length.item(), 1e-9 * np.abs(g * work.reach[0, work.indices]).max()
@@ -81,7 +81,7 @@ def sweep(batch: Batch, radii: Array) -> tuple[Array, Array]:
             break
         found[row], residual = f[0], eps
     solutions[:, work.indices] = found
-    return solutions, x - work.apply(found)
+    return solutions
 
 
 def _column_set(batch: Batch) -> ColumnSet:
