@@ -4,6 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from lipbench.kernels.jit import kernel
+from lipbench.kernels.rows import largest_bits
 
 
 @kernel
@@ -48,10 +49,7 @@ def quantise(matrix: ndarray, out: ndarray, scales: ndarray, squares: ndarray) -
     """Round each row to 16-bit multiples of its scale, and add up each column's squares."""
     bits, top = matrix.view(np.int64), np.zeros(1, np.int64)
     for i in range(len(matrix)):
-        largest = 0
-        for j in range(matrix.shape[1]):  # as in `rows.largest_size`
-            largest = max(largest, bits[i, j] & 0x7FFF_FFFF_FFFF_FFFF)
-        top[0] = largest
+        top[0] = largest_bits(bits, i)
         scales[i] = top.view(np.float64)[0] / 32767
         factor = 1 / scales[i] if scales[i] > 1e-300 else 0.0
         for j in range(matrix.shape[1]):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import ROWS, VECTOR, kernel, typed_kernel
+from lipbench.kernels.jit import ROWS, VECTOR, kernel, lean, typed_kernel
 
 
 @typed_kernel(ROWS, ROWS)
@@ -28,15 +28,20 @@ def total_size(a: ndarray) -> ndarray:
     return out
 
 
+@lean
+def largest_bits(bits: ndarray, row: int) -> int:
+    """Without their signs, floats sort as their bits do, NaN last; and integers vectorise."""
+    top = 0
+    for i in range(bits.shape[1]):
+        top = max(top, bits[row, i] & 0x7FFF_FFFF_FFFF_FFFF)
+    return top
+
+
 @typed_kernel(ROWS)
 def largest_size(a: ndarray) -> ndarray:
-    """Without their signs, floats sort as their bits do, NaN last; and integers vectorise."""
     bits, out = a.view(np.int64), np.empty(len(a), np.int64)
     for row in range(len(a)):
-        top = 0
-        for i in range(a.shape[1]):
-            top = max(top, bits[row, i] & 0x7FFF_FFFF_FFFF_FFFF)
-        out[row] = top
+        out[row] = largest_bits(bits, row)
     return out.view(np.float64)
 
 

@@ -6,6 +6,7 @@ from numpy import ndarray
 from lipbench.kernels.jit import OUT, ROWS, VECTOR, lean, typed_kernel
 from lipbench.kernels.lanes import prefetch, width
 from lipbench.kernels.rays import land_row
+from lipbench.kernels.rows import largest_bits
 
 TILE = 32
 
@@ -78,8 +79,5 @@ def measure(x: ndarray, f: ndarray, matrix: ndarray, aim: ndarray, allowed: ndar
             columns[0, at, 0] = cost
         np.dot(r[:count], matrix, pull[:count])
         for row in range(count):
-            largest = 0
-            for i in range(unknowns):  # as in `rows.largest_size`
-                largest = max(largest, bits[row, i] & 0x7FFF_FFFF_FFFF_FFFF)
-            polar[top + row, 0] = largest
+            polar[top + row, 0] = largest_bits(bits, row)
     return columns

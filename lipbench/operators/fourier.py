@@ -26,6 +26,5 @@ def fourier(stack: Array, inverse: bool = False) -> Array:
 def _plan(length: int, inverse: bool, dtype: np.dtype) -> tuple[Array, Array]:
     """The roots of unity, and each index with its bits reversed."""
     roots = np.exp((2j if inverse else -2j) * np.pi * np.arange(length // 2) / length)
-    return roots.astype(dtype), np.arange(length).reshape(
-        [2] * (length.bit_length() - 1)
-    ).T.flatten()
+    order = np.arange(length).reshape([2] * (length.bit_length() - 1)).T.flatten()
+    return roots.astype(dtype), order
