@@ -16,8 +16,6 @@ CACHED_ENTRIES = 2**17  # a larger matrix is read from beyond the cache, where p
 PROBED_ENTRIES = 2**20  # up to this size, a matrix-free operator's columns are cheap to ask for
 INTERPRETER = 1e5  # the work of one first-order iteration's Python, which a batch shares
 VECTOR_PASSES = 30  # that it makes over the unknown and the measurement
-SECOND_ORDER_START = 1e7  # the fixed work of a second-order solve
-SECOND_ORDER_PASSES = 500  # that it makes over the matrix, besides its factorisations
 MOST_ITERATIONS = 1500  # short of where the driver would call a slow stage stalled
 FRAME_SUPPORT = 0.5  # nonzeros for each row of a tight frame, past which splitting is faster
 FREE_SUPPORT = 300  # a support this small is factorised in no time
@@ -79,10 +77,3 @@ def suits_flips(batch: Batch) -> bool:
     dense, rows = not is_sparse(batch.operator.matrix()), batch.x.shape[1]
     noisy = bool((batch.eps > COARSE * batch.length).all())
     return dense and noisy and is_real_l1(batch) and FULLEST * rows > affordable_support(batch)
-
-
-def first_order_budget(batch: Batch) -> float:
-    """The iterations that take about half as long as a second-order solve."""
-    rows, columns = batch.x.shape[1], batch.unknowns
-    work = SECOND_ORDER_START + rows * columns * (SECOND_ORDER_PASSES + 2 * min(rows, columns))
-    return min(work / 2 / iteration_work(batch), MOST_ITERATIONS)

@@ -13,9 +13,7 @@ from lipbench.solvers.paper.flips import Flips, FlipsState
 from lipbench.solvers.paper.mixed_flips import estimated_gap
 from lipbench.solvers.paper.smooth_form import approach_cone
 from lipbench.solvers.quasi_newton.orthant_wise import QuasiNewton, QuasiNewtonState
-from lipbench.solvers.working_set.coordinate_descent import CoordinateDescent, DescentColumns
-from lipbench.solvers.working_set.exact import WorkingSet
-from lipbench.solvers.working_set.loop import WorkingSetState, expected_support, growth
+from lipbench.solvers.working_set.loop import growth
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,37 +41,5 @@ class EarlyExitQuasiNewton(QuasiNewton):
         rough = now.gap is not None and now.gap.item() > 1e-2
         support = np.count_nonzero(now.solution) * growth(batch, now) if rough else 0
         if support > model.FRAME_SUPPORT * batch.x.size:
-            now.finished = np.ones((1, 1), dtype=bool)
-        return now
-
-
-@dataclass(frozen=True)
-class EarlyExitDescent(CoordinateDescent):
-    """Gives up once, at its present rate, it has more work ahead than an exact finish."""
-
-    def advance(self, batch: Batch, s: WorkingSetState) -> Proposal:
-        now, columns = super().advance(batch, s), s.columns
-        assert isinstance(columns, DescentColumns)
-        design, support = columns.design, expected_support(batch, now)
-        exact = model.exact_work(design, support)
-        # The first rounds say little about the support, so the descent always gets a share.
-        slow = min(columns.work_ahead, 3 * columns.work_done) > exact
-        room = model.CROWDED * design.rows * design.columns / design.groups
-        if s.gap > 1e-2 and not slow:
-            if s.settled and support > room and model.suits_flips(batch):
-                now.diagnostics["crowded"] = np.ones((1, 1))
-            slow = exact < np.inf and design.support(s.f) > room and not batch.eps.any()
-        if slow or now.diagnostics:
-            now.finished = np.ones((1, 1), dtype=bool)
-        return now
-
-
-@dataclass(frozen=True)
-class EarlyExitWorkingSet(WorkingSet):
-    """Gives up on ordered l1 once a round fails to find the order: no bound holds on that work."""
-
-    def advance(self, batch: Batch, s: WorkingSetState) -> Proposal:
-        now = super().advance(batch, s)
-        if s.columns.design.is_sorted and not s.settled:
             now.finished = np.ones((1, 1), dtype=bool)
         return now

@@ -9,6 +9,8 @@ from lipbench.core.probing import frame_bound
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.early_exit import EarlyExitFlips, EarlyExitQuasiNewton
 from lipbench.solvers.auto.fallback import Stage, Stages
+from lipbench.solvers.auto.second_order_rule import first_order_budget
+from lipbench.solvers.auto.support_rule import EarlyExitWorkingSet
 from lipbench.solvers.paper.mixed_flips import MixedFlips
 from lipbench.solvers.quasi_newton.orthant_wise import QuasiNewton
 from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP
@@ -18,8 +20,11 @@ from lipbench.solvers.splitting.low_rank import LowRank
 
 def first_order_stages(batch: Batch) -> Stages:
     """With nothing to factorise, these are best for as long as they make progress."""
+    if len(batch) == 1 and not batch.operator.has_matrix and model.columns_are_cheap(batch):
+        support = model.affordable_support(batch) if batch.eps.all() else model.MOST_SUPPORT
+        yield Stage(EarlyExitWorkingSet(support), model.WORKING_SET_ROUNDS)
     small = reducible(batch.problem())
-    budget = model.first_order_budget(batch) if small else model.MOST_ITERATIONS
+    budget = first_order_budget(batch) if small else model.MOST_ITERATIONS
     stage = partial(Stage, iterations=budget, renewed=not small)
     if (yield stage(LowRank())):  # the nuclear norm
         return
