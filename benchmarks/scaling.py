@@ -2,6 +2,7 @@
 the first call. One thread; each case has a process of its own, so that its memory is its own.
 
 python benchmarks/scaling.py
+python benchmarks/scaling.py nonzeros    # the sparse and group kinds, at ten times the nonzeros
 """
 
 import json
@@ -10,13 +11,14 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from dataclasses import replace
 from time import perf_counter
 from timeit import repeat
 
 import numpy as np
 
 import lipbench
-from lipbench import problems
+from lipbench import costs, problems
 
 
 def families(times: float) -> dict[str, lipbench.ProblemFamily]:
@@ -41,9 +43,24 @@ def families(times: float) -> dict[str, lipbench.ProblemFamily]:
     }
 
 
+def kinds(times: float) -> dict[str, tuple[lipbench.ProblemFamily, lipbench.Cost | None]]:
+    """With this many times the nonzeros in the matrix, and any cost in place of its own."""
+    rows, columns, words = (round(times * count) for count in (8000, 40000, 2000))
+    surveying = problems.Surveying(round(1033 * times), round(320 * times))
+    return {
+        "word counts": (problems.WordCounts(rows, columns, nonzeros=words), None),
+        "surveying": (surveying, None),
+        "surveying, linf": (surveying, costs.Linf()),
+        "surveying, ordered l1": (surveying, costs.OrderedL1()),
+        "source imaging": (problems.SourceImaging(columns=round(4000 * times)), None),
+    }
+
+
 def measure(name: str, times: float) -> dict[str, float]:
-    instance = families(times)[name].generate(np.random.default_rng(0))
-    problem, A = instance.problem, instance.problem.operator
+    family, cost = kinds(times).get(name) or (families(times)[name], None)
+    instance = family.generate(np.random.default_rng(0))
+    problem = replace(instance.problem, cost=cost) if cost else instance.problem
+    A = problem.operator
     if isinstance(problem, lipbench.ProblemSet):
         X = np.ascontiguousarray(problem.measurements[:])
         work, one_pass = (lipbench.solve_many, A, X.T, problem.eps), lambda: np.vdot(X, X)
@@ -71,6 +88,7 @@ def measure(name: str, times: float) -> dict[str, float]:
         "seconds": min(seconds() for _ in range(3)) if traced < 3 else traced,
         "pass": min(repeat(one_pass, number=1, repeat=9)),
         "bytes": peak,
+        "nonzeros": A.matrix().size if A.has_matrix else 0,
     }
 
 
@@ -80,7 +98,7 @@ def in_process(name: str, times: float, **environment: str) -> dict[str, float]:
     return json.loads(subprocess.check_output(command, env=os.environ | threads | environment))
 
 
-def main() -> None:
+def print_race() -> None:
     print("| Problem | Time | Passes | Memory | First call | Compiling | Time, 10x | Memory, 10x |")
     print("|---|" + "---:|" * 7)
     for name in families(1):
@@ -95,8 +113,21 @@ def main() -> None:
         )
 
 
+def print_kinds() -> None:
+    print("| Problem | Nonzeros | Time | Memory | Nonzeros, 10x | Time, 10x | Memory, 10x |")
+    print("|---|" + "---:|" * 6)
+    for name in kinds(1):
+        cells = (
+            f"{run['nonzeros']:,} | {run['seconds']:.3g} s | {run['bytes'] / 1e6:.3g} MB"
+            for run in (in_process(name, 1), in_process(name, 10))
+        )
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     if len(sys.argv) == 3:
         print(json.dumps(measure(sys.argv[1], float(sys.argv[2]))))
+    elif sys.argv[1:] == ["nonzeros"]:
+        print_kinds()
     else:
-        main()
+        print_race()

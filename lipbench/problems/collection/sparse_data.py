@@ -76,11 +76,11 @@ class Surveying(ProblemFamily):
         matrix = matrix * (1 / scipy.sparse.linalg.norm(matrix, axis=0))
         exact = matrix @ rng.normal(500, 500, self.columns)
         x = exact + 1e-4 * np.std(exact) * rng.standard_normal(self.rows)
-        least = np.linalg.norm(x - matrix @ np.linalg.lstsq(matrix.toarray(), x)[0])
+        least = _least_residual(matrix, x)
         return Instance(Problem(Matrix(matrix), x, float((1 + self.slack) * least), L1()))
 
     def memory(self) -> int:
-        return 2 * sampling.DOUBLE * self.rows * self.columns
+        return 200 * sampling.DOUBLE * self.rows
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,15 @@ class Ratings(ProblemFamily):
 
     def memory(self) -> int:
         return 6 * sampling.DOUBLE * self.rows * self.columns
+
+
+def _least_residual(matrix: "scipy.sparse.sparray", x: Array) -> float:
+    """From the augmented system, which does not square the condition number."""
+    rows, columns = matrix.shape
+    blocks = [[1e-6 * scipy.sparse.eye_array(rows), matrix], [matrix.T, None]]
+    factors = scipy.sparse.linalg.splu(scipy.sparse.block_array(blocks, format="csc"))
+    fit = factors.solve(np.r_[x, np.zeros(columns)])[rows:]
+    return float(np.linalg.norm(x - matrix @ fit))
 
 
 def _power_law(length: int, exponent: float) -> Array:
