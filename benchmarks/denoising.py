@@ -2,7 +2,7 @@
 
     python benchmarks/denoising.py quality   # some minutes: tunes the rivals on each picture
     python benchmarks/denoising.py speed
-    python benchmarks/denoising.py picture docs/denoising.png
+    python benchmarks/denoising.py picture docs/pictures/denoising.png
 
 It needs scikit-image, whose sample pictures it uses. All methods are told the true sigma.
 """

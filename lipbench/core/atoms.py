@@ -47,7 +47,7 @@ def project(atom: Oracle, v: Array) -> Array:
     full, most = 1 / hull.scale, 2.0
     while True:
         hull.grow(most := min(8 * most, full), NEGLIGIBLE)
-        if most == full or hull.pull() <= NEGLIGIBLE:
+        if most == full or hull.remainder_polar() <= NEGLIGIBLE:
             break
     return v if np.linalg.norm(hull.r) <= NEGLIGIBLE else hull.nearest()
 
@@ -63,9 +63,9 @@ def prox(atom: Oracle, v: Array, t: float) -> Array:
 
     def surplus(radius: float) -> float:
         hull.resize(radius)
-        return hull.pull() - level
+        return hull.remainder_polar() - level
 
-    low = hull.pull() - level  # the answer if one atom suffices, and near it otherwise
+    low = hull.remainder_polar() - level  # the answer if one atom suffices, and near it otherwise
     while low > NEGLIGIBLE and surplus(low) < 0:
         low /= 2
     if low <= NEGLIGIBLE:
@@ -101,8 +101,7 @@ class _Hull:
         """From the atoms, since v minus the remainder cancels when v is far away."""
         return self._shaped(self._q[:-1] @ (self._triangle @ self._weights) * self.length)
 
-    def pull(self) -> float:
-        """The polar of the remainder."""
+    def remainder_polar(self) -> float:
         if np.linalg.norm(self.r) <= NEGLIGIBLE:
             return 0.0
         return max(float(self.r @ self._flat(self._atom(self._shaped(self.r)))) / self.unit, 0.0)

@@ -52,8 +52,9 @@ def measure(
     """
     (rows, unknowns), transposed = matrix.shape, np.ascontiguousarray(matrix.T)
     columns = np.empty((6, len(x), 1))
-    p, r, pull = np.empty((TILE, rows)), np.empty((TILE, rows)), np.empty((TILE, unknowns))
-    bits, polar = pull.view(np.int64), columns[5].view(np.int64)
+    p, r = np.empty((TILE, rows)), np.empty((TILE, rows))
+    correlation = np.empty((TILE, unknowns))
+    bits, polar = correlation.view(np.int64), columns[5].view(np.int64)
     for top in range(0, len(x), TILE):
         tile, count = x[top : top + TILE], min(TILE, len(x) - top)
         np.dot(f[top : top + TILE], transposed, p[:count])
@@ -73,7 +74,7 @@ def measure(
                 u[at, i] = r[row, i]
             columns[0, at, 0], columns[1, at, 0], columns[2, at, 0] = t * cost, residual, bound
             columns[3, at, 0], columns[4, at, 0] = size, rx
-        np.dot(r[:count], matrix, pull[:count])
+        np.dot(r[:count], matrix, correlation[:count])
         for row in range(count):
             polar[top + row, 0] = largest_bits(bits, row)
     return columns

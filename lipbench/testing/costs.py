@@ -252,14 +252,14 @@ class _Trial:
             reach = self.polar(v) or length(v) or 1.0
             t = share * reach
             p = self.prox(v, t)
-            pull, work, price = self.polar(v - p), inner(v - p, p), t * self.value(p)
+            polar, pairing, penalty = self.polar(v - p), inner(v - p, p), t * self.value(p)
             message = (
                 f"does not minimise t value(f) + norm(f - v)^2 / 2: with r = v - result, "
-                f"polar(r) = {pull:.8g} must be at most t, and <r, result> = {work:.8g} must equal "
-                f"t value(result) = {price:.8g}"
+                f"polar(r) = {polar:.8g} must be at most t, and <r, result> = {pairing:.8g} must "
+                f"equal t value(result) = {penalty:.8g}"
             )
-            sound = pull <= t + 10 * TOLERANCE * reach
-            sound &= abs(work - price) <= 10 * TOLERANCE * length(v) ** 2
+            sound = polar <= t + 10 * TOLERANCE * reach
+            sound &= abs(pairing - penalty) <= 10 * TOLERANCE * length(v) ** 2
             expect(sound, "prox", message, v=v, t=t, result=p)
 
     def check_atom(self) -> None:

@@ -5,6 +5,7 @@ the margins are first quick, and are taken again with care where they stand in t
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -118,8 +119,11 @@ def _dual_point(
     best, bound = DualPoint(u, zero + np.inf, zero, zero), zero - 1
     for dual in repaired_duals(batch, f, u, p):
         new = batch.minimised.lower_bound(cut_of(batch, dual))
-        pairs = zip(vars(dual).values(), vars(best).values(), strict=True)
-        best = DualPoint(*(np.where(new > bound, *pair) for pair in pairs))
+        taken = partial(np.where, new > bound)
+        best = DualPoint(
+            *(taken(dual.u, best.u), taken(dual.polar, best.polar)),
+            *(taken(dual.offset, best.offset), taken(dual.drift, best.drift)),
+        )
         bound = np.maximum(new, bound)
         if (batch.minimised.value(point.bound, point.cost) * (1 - tol / 2) <= bound).all():
             break

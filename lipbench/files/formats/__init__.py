@@ -1,9 +1,4 @@
-"""The formats that hold arrays.
-
-To add one, write a module here with `read(source) -> Contents`, and perhaps `write(file, array)`,
-give it a row in `FORMATS`, and list it in docs/files.md. Import its library inside `read`. If it
-holds a table, `tables.columns` chooses the columns, as it does for the others.
-"""
+"""The formats that hold arrays. docs/architecture.md says how to add one."""
 
 import re
 from collections.abc import Callable

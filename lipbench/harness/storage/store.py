@@ -165,7 +165,7 @@ def open_store(folder: Path) -> Iterator[Store]:
     except (OSError, sqlite3.OperationalError) as error:
         message = f"cannot write to {folder}: {getattr(error, 'strerror', None) or error}"
         if os.path.exists(private / "store.sqlite"):
-            message += ". Finished runs are kept: once that is mended, the same command goes on"
+            message += ". Finished runs are kept: once that is fixed, the same command goes on"
         raise InputError(message) from error
     except (sqlite3.DatabaseError, zlib.error) as error:
         raise InputError(f"{private} is damaged ({error}); delete it to measure afresh") from error
