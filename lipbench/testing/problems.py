@@ -14,6 +14,7 @@ from lipbench.core.instance import Instance, ProblemFamily
 from lipbench.core.judging.rounding import EXACT
 from lipbench.core.linalg import cgls, least_squares
 from lipbench.core.problem import ProblemSet
+from lipbench.solvers.paper.smooth_form import fit_within_domain
 from lipbench.testing.findings import Finding, call, close, draw, expect, found_by
 from lipbench.testing.operators import examine_operator
 
@@ -95,13 +96,10 @@ def _small_residual(batch: Batch, truth: Array, enough: Array) -> Array:
     def residual(f: Array) -> Array:
         return norm(batch.x - batch.forward(f))
 
-    def allowed(f: Array) -> Array:
-        return batch.form.clip(f) if batch.form else batch.prox(f, 0 * enough)
-
     def is_allowed(f: Array) -> bool:
-        return (
-            np.array_equal(allowed(f), f) if batch.form else bool(np.isfinite(batch.value(f)).all())
-        )
+        if batch.form:
+            return np.array_equal(batch.form.clip(f), f)
+        return bool(np.isfinite(batch.value(f)).all())
 
     truth = truth.reshape(len(truth), batch.unknowns)
     if len(truth) and (residual(truth) <= enough).all() and is_allowed(truth):
@@ -110,12 +108,4 @@ def _small_residual(batch: Batch, truth: Array, enough: Array) -> Array:
     f = f if settled.all() else least_squares(batch)
     if (residual(f) > enough).any() or is_allowed(f):
         return residual(f)
-    # Bounds or a one-sided cost: accelerated least squares among the allowed points.
-    step, ahead = 1 / batch.operator.norm() ** 2, f
-    for k in range(2000):
-        descent = step * batch.adjoint(batch.x - batch.forward(ahead))
-        f, last = allowed(ahead + descent), f
-        ahead = f + k / (k + 3) * (f - last)
-        if (residual(f) <= enough).all():
-            break
-    return residual(f)
+    return residual(fit_within_domain(batch, f, enough, 2000))

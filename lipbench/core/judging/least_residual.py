@@ -75,8 +75,8 @@ def _conjugate_gradients(batch: Batch, f: Array) -> Fits:
         f, r = f + step * direction, r - step * q
 
 
-def projected_gradients(batch: Batch, f: Array, restart: bool = True) -> Fits:
-    """Nesterov's method within the cost's domain; with `restart`, whenever it turns uphill."""
+def projected_gradients(batch: Batch, f: Array) -> Fits:
+    """Nesterov's method within the cost's domain, restarted whenever it turns uphill."""
     size, run = batch.operator.norm() or 1.0, np.zeros_like(batch.eps)
     f = ahead = into_domain(batch, f)
     r = r_ahead = batch.x - batch.forward(f)
@@ -85,6 +85,6 @@ def projected_gradients(batch: Batch, f: Array, restart: bool = True) -> Fits:
         f = into_domain(batch, ahead + batch.adjoint(r_ahead) / size**2)
         r = batch.x - batch.forward(f)
         yield f, r, divide(size * norm(f - ahead), norm(r)).max()
-        run = np.where(restart & (dot(ahead - f, f - last) > 0), 0, run)
+        run = np.where(dot(ahead - f, f - last) > 0, 0, run)
         momentum, run = run / (run + 3), run + 1
         ahead, r_ahead = f + momentum * (f - last), r + momentum * (r - r_last)

@@ -15,7 +15,6 @@ from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Normal, S, State
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.judging.certificate import dual_value, ray_scale
-from lipbench.core.judging.least_residual import projected_gradients
 from lipbench.core.linalg import cgls, least_squares, require_feasible
 from lipbench.core.problem import Problem
 
@@ -69,13 +68,22 @@ def _into_cone(batch: Batch, fit: Array) -> ConePoint:
     if point := _if_inside(batch, fit):
         return point
     require_feasible(batch, norm(batch.x - batch.forward(fit)))
-    for step, (f, r, _) in enumerate(projected_gradients(batch, fit, restart=False)):
-        if step % 10 == 0 and ((norm(r) < 0.99 * batch.eps).all() or step == 20_000):
-            fit = f
-            break
-    if point := _if_inside(batch, fit):
+    if point := _if_inside(batch, fit_within_domain(batch, fit, 0.99 * batch.eps, 20_000)):
         return point
     raise UnsupportedError("the smooth form needs a strictly feasible start, and none was found")
+
+
+def fit_within_domain(batch: Batch, f: Array, enough: Array, limit: int) -> Array:
+    """Accelerated least squares from f, among the points that the cost and the bounds allow."""
+    step, zero = 1 / batch.operator.norm() ** 2, np.zeros_like(batch.eps)
+    allowed = batch.form.clip if batch.form else lambda v: batch.prox(v, zero)
+    f = ahead = allowed(f)
+    for k in range(limit):
+        f, last = allowed(ahead + step * batch.adjoint(batch.x - batch.forward(ahead))), f
+        ahead = f + k / (k + 3) * (f - last)
+        if k % 10 == 0 and (norm(batch.x - batch.forward(f)) < enough).all():
+            break
+    return f
 
 
 def _if_inside(batch: Batch, f: Array) -> ConePoint | None:
