@@ -1,6 +1,6 @@
 """What lipbench raises. Imports nothing heavy: the command line needs these to start."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from math import inf
 from typing import Any
@@ -50,9 +50,14 @@ def require_positive(item: object, *fields: str) -> None:
         require(value is None or 0 < value < inf, f"{field} must be positive, not {value}")
 
 
-def nearest(name: str, known: Iterable[str]) -> str:
+def require_known(what: str, name: object, known: Collection[Any]) -> None:
+    if name not in list(known):  # a name in a suite may be anything, and so unhashable
+        raise InputError(f"unknown {what} {name!r}; {nearest(name, known)}")
+
+
+def nearest(name: object, known: Iterable[Any]) -> str:
     """The tail of a message about an unknown name."""
-    names = sorted(known)
-    if close := get_close_matches(name, names, n=1, cutoff=0.5):
+    names = sorted(map(str, known))
+    if close := get_close_matches(str(name), names, n=1, cutoff=0.5):
         return f"did you mean {close[0]!r}?"
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"

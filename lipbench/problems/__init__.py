@@ -27,13 +27,12 @@ from lipbench.problems.imaging import (
 )
 from lipbench.problems.joint_sparse import JointSparse
 from lipbench.problems.matrix_completion import MatrixCompletion
-from lipbench.problems.mri import MRI
 from lipbench.problems.patch_denoising import PatchDenoising
 from lipbench.problems.phase_transition import PhaseTransition
+from lipbench.problems.sampled_image import MRI, WaveletInpainting
 from lipbench.problems.sparse_path import SparsePath
 from lipbench.problems.sparse_recovery import SparseRecovery
 from lipbench.problems.spike_deconvolution import SpikeDeconvolution
-from lipbench.problems.wavelet_inpainting import WaveletInpainting
 
 __all__ = [
     "ECG",

@@ -1,27 +1,24 @@
 """Binary selection: section 4.1 of the paper."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lipbench.core.errors import require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.core.problem import Problem
 from lipbench.costs import Linf
 from lipbench.operators import Matrix
+from lipbench.problems.parameters import CheckedFamily, Positive, at_least
 from lipbench.problems.sampling import DOUBLE
 
 
 @dataclass(frozen=True)
-class BinarySelection(ProblemFamily):
+class BinarySelection(CheckedFamily):
     """A vector of signs from 55% as many random measurements, by the maximum norm."""
 
-    size: int = 500
-    sigma: float = 0.0125
-
-    def __post_init__(self) -> None:
-        require(self.size >= 2, f"size must be at least 2, not {self.size}")
-        require_positive(self, "sigma")
+    size: Annotated[int, at_least(2)] = 500
+    sigma: Positive = 0.0125
 
     def generate(self, rng: np.random.Generator) -> Instance:
         truth = np.where(np.arange(self.size) < self.size // 2, 1.0, -1.0)

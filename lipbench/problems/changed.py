@@ -6,19 +6,20 @@ cost's value, so they apply to a plugin's too.
 
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy
 
 from lipbench.core.arrays import Array, Shape, flat, is_sparse
 from lipbench.core.cost import Cost
-from lipbench.core.errors import UnsupportedError, nearest, require, require_positive
+from lipbench.core.errors import UnsupportedError, require
 from lipbench.core.instance import Instance, ProblemFamily
 from lipbench.core.operator import Operator, StackedOperator
 from lipbench.core.problem import Problem, ProblemSet
 from lipbench.operators import Matrix
 from lipbench.operators.wrapped import Wrapped
+from lipbench.problems.parameters import CheckedFamily, Positive
 from lipbench.problems.sparse_recovery import SparseRecovery
 
 Change = Literal["permuted", "scaled", "complex", "sparse", "hidden"]
@@ -27,23 +28,19 @@ MOST_ENTRIES = 2**26  # of a matrix-free operator that is spelt out
 
 
 @dataclass(frozen=True)
-class Changed(ProblemFamily):
+class Changed(CheckedFamily):
     """Any problem, permuted, scaled, made complex, stored sparse, or hidden behind its products."""
 
     problem: ProblemFamily = SparseRecovery()  # noqa: RUF009 (it is frozen)
     change: Change = "permuted"
-    factor: float = 1e-4  # by which "scaled" multiplies A, x and eps
+    factor: Positive = 1e-4  # by which "scaled" multiplies A, x and eps
 
     def __post_init__(self) -> None:
-        known = get_args(Change)
-        require(
-            self.change in known, f"unknown change {self.change!r}; {nearest(self.change, known)}"
-        )
+        super().__post_init__()
         require(
             isinstance(self.problem, ProblemFamily),
             f"problem must be a lipbench.ProblemFamily, not {self.problem!r}",
         )
-        require_positive(self, "factor")
 
     def generate(self, rng: np.random.Generator) -> Instance:
         made = self.problem.generate(rng)  # first, so that a seed gives the instance it always did

@@ -1,30 +1,27 @@
 """Compressed sensing of an image: section 4.2 of the paper."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from lipbench.core.arrays import flat
-from lipbench.core.errors import require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.core.problem import Problem
 from lipbench.costs import L1
 from lipbench.operators import DCT, Matrix
 from lipbench.problems import pictures
+from lipbench.problems.parameters import CheckedFamily, Positive, at_least
 from lipbench.problems.sampling import DOUBLE
 
 
 @dataclass(frozen=True)
-class CompressedSensing(ProblemFamily):
+class CompressedSensing(CheckedFamily):
     """An image's cosine coefficients from 60% as many random measurements."""
 
     image: pictures.Picture = "camera"
-    side: int = 64
-    sigma: float = pictures.PAPER_SIGMA
-
-    def __post_init__(self) -> None:
-        require(self.side >= 2, f"side must be at least 2, not {self.side}")
-        require_positive(self, "sigma")
+    side: Annotated[int, at_least(2)] = 64
+    sigma: Positive = pictures.PAPER_SIGMA
 
     def generate(self, rng: np.random.Generator) -> Instance:
         clean = pictures.load(self.image, self.side)

@@ -4,32 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.costs import L1
-from lipbench.operators import (
-    Convolution,
-    Wavelet,
-    WaveletFrame,
-)
+from lipbench.operators import Convolution, Wavelet, WaveletFrame
 from lipbench.problems import pictures, sampling
+from lipbench.problems.parameters import CheckedFamily, Count, Decibels, Positive
 
 
 @dataclass(frozen=True)
-class Deblurring(ProblemFamily):
+class Deblurring(CheckedFamily):
     """An image's wavelet coefficients from a noisy view through a periodic Gaussian blur."""
 
     image: pictures.Picture = "camera"
-    side: int = 128
-    blur: float = 1.0  # its standard deviation, in pixels
-    snr_db: float = 30.0
+    side: Count = 128
+    blur: Positive = 1.0  # its standard deviation, in pixels
+    snr_db: Decibels = 30.0
     wavelet: str = "haar"
     levels: int = 4
     undecimated: bool = False
 
     def __post_init__(self) -> None:
-        require_positive(self, "side", "blur")
-        sampling.require_snr(self.snr_db)
+        super().__post_init__()
         self._synthesis()
 
     def generate(self, rng: np.random.Generator) -> Instance:

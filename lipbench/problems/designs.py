@@ -1,30 +1,31 @@
 """Sparse regression with the matrices on which first-order methods struggle."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.costs import L1
-from lipbench.operators import (
-    Matrix,
-)
+from lipbench.operators import Matrix
 from lipbench.problems import sampling
+from lipbench.problems.parameters import (
+    CheckedFamily,
+    Count,
+    Decibels,
+    MustBe,
+    UpToColumns,
+    at_least,
+)
 
 
 @dataclass(frozen=True)
-class _Design(ProblemFamily):
-    rows: int = 100
-    columns: int = 400
-    nonzeros: int = 10
-    snr_db: float = 30.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "nonzeros")
-        sampling.require_at_most("nonzeros", self.nonzeros, "columns", self.columns)
-        sampling.require_snr(self.snr_db)
+class _Design(CheckedFamily):
+    rows: Count = 100
+    columns: Count = 400
+    nonzeros: UpToColumns = 10
+    snr_db: Decibels = 30.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
         matrix = self._matrix(rng)
@@ -43,14 +44,7 @@ class _Design(ProblemFamily):
 class Coherent(_Design):
     """A sparse vector, where columns k apart have the correlation to the power k."""
 
-    correlation: float = 0.95
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(
-            abs(self.correlation) < 1,
-            f"correlation must be between -1 and 1, not {self.correlation}",
-        )
+    correlation: Annotated[float, MustBe("between -1 and 1", lambda value: abs(value) < 1)] = 0.95
 
     def _matrix(self, rng: np.random.Generator) -> Array:
         columns = rng.normal(0, self.rows**-0.5, (self.columns, self.rows))
@@ -64,11 +58,7 @@ class Coherent(_Design):
 class IllConditioned(_Design):
     """A sparse vector, where the singular values fall geometrically from 1 to 1 / condition."""
 
-    condition: float = 1e4
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(1 <= self.condition < np.inf, f"condition must be at least 1, not {self.condition}")
+    condition: Annotated[float, at_least(1)] = 1e4
 
     def _matrix(self, rng: np.random.Generator) -> Array:
         rank = min(self.rows, self.columns)

@@ -4,31 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.costs import L1
-from lipbench.operators import (
-    DCT,
-    Matrix,
-    SideBySide,
-    Wavelet,
-)
+from lipbench.operators import DCT, Matrix, SideBySide, Wavelet
 from lipbench.problems import sampling
+from lipbench.problems.parameters import CheckedFamily, Count, Decibels
 
 SHAPE = (1024,)
 
 
 @dataclass(frozen=True)
-class ECG(ProblemFamily):
+class ECG(CheckedFamily):
     """An electrocardiogram of 1024 samples from random projections, in cosines beside wavelets."""
 
-    rows: int = 400
-    snr_db: float = 30.0
+    rows: Count = 400
+    snr_db: Decibels = 30.0
     wavelet: str = "sym4"
 
     def __post_init__(self) -> None:
-        require_positive(self, "rows")
-        sampling.require_snr(self.snr_db)
+        super().__post_init__()
         self._dictionary()
 
     def generate(self, rng: np.random.Generator) -> Instance:

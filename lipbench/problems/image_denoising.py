@@ -4,25 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.core.problem import Problem
 from lipbench.costs import L1
 from lipbench.operators import DCT
 from lipbench.problems import pictures
+from lipbench.problems.parameters import CheckedFamily, Count, Positive
 from lipbench.problems.sampling import DOUBLE
 
 
 @dataclass(frozen=True)
-class ImageDenoising(ProblemFamily):
+class ImageDenoising(CheckedFamily):
     """A noisy image as one problem in the cosine basis."""
 
     image: pictures.Picture = "camera"
-    side: int = 256
-    sigma: float = pictures.PAPER_SIGMA
-
-    def __post_init__(self) -> None:
-        require_positive(self, "side", "sigma")
+    side: Count = 256
+    sigma: Positive = pictures.PAPER_SIGMA
 
     def generate(self, rng: np.random.Generator) -> Instance:
         clean = pictures.load(self.image, self.side)

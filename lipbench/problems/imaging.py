@@ -1,27 +1,32 @@
 """Images and signals recovered by total variation: the unknown is the picture itself."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.core.operator import Operator
 from lipbench.costs import TotalVariation
 from lipbench.operators import Convolution, Mask, PartialFourier
 from lipbench.problems import pictures, sampling
+from lipbench.problems.parameters import (
+    AtMost,
+    CheckedFamily,
+    Count,
+    Decibels,
+    Positive,
+    Share,
+    require_at_most,
+)
 
 
 @dataclass(frozen=True)
-class _Imaging(ProblemFamily):
+class _Imaging(CheckedFamily):
     image: pictures.Picture = "camera"
-    side: int = 128
-    snr_db: float = 30.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "side")
-        sampling.require_snr(self.snr_db)
+    side: Count = 128
+    snr_db: Decibels = 30.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
         clean, view = self._clean(), self._view(rng)
@@ -48,7 +53,7 @@ class _Imaging(ProblemFamily):
 class TVDenoising(_Imaging):
     """An image in white noise (Rudin, Osher and Fatemi, 1992)."""
 
-    snr_db: float = 17.0
+    snr_db: Decibels = 17.0
 
     def _view(self, rng: np.random.Generator) -> Operator:
         return Mask((self.side, self.side), np.arange(self.side**2))
@@ -58,12 +63,8 @@ class TVDenoising(_Imaging):
 class TVDeblurring(_Imaging):
     """An image from a noisy view through a periodic Gaussian blur."""
 
-    snr_db: float = 40.0
-    blur: float = 1.5  # its standard deviation, in pixels
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_positive(self, "blur")
+    snr_db: Decibels = 40.0
+    blur: Positive = 1.5  # its standard deviation, in pixels
 
     def _view(self, rng: np.random.Generator) -> Operator:
         bell = sampling.bell(self.side, self.blur)
@@ -74,11 +75,7 @@ class TVDeblurring(_Imaging):
 class TVInpainting(_Imaging):
     """An image from a random share of its pixels."""
 
-    seen: float = 0.5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        sampling.require_share("seen", self.seen)
+    seen: Share = 0.5
 
     def _view(self, rng: np.random.Generator) -> Operator:
         return Mask((self.side, self.side), sampling.positions(rng, self.side**2, self.seen))
@@ -88,11 +85,10 @@ class TVInpainting(_Imaging):
 class CartesianMRI(TVInpainting):
     """A complex image from some whole rows of its spectrum, mostly those of low frequency."""
 
-    seen: float = 0.35
+    seen: Share = 0.35
 
     def _truth(self, clean: Array) -> Array:
-        line = np.linspace(-1, 1, self.side)
-        return clean * np.exp(1j * (line + line[:, None] ** 2))  # an uneven field gives a phase
+        return pictures.with_phase(clean)
 
     def _view(self, rng: np.random.Generator) -> Operator:
         density = 1 / (np.fft.fftfreq(self.side) ** 2 + self.side**-2)
@@ -106,14 +102,13 @@ class RadialLines(_Imaging):
     """A phantom from radial lines of its spectrum, exactly (Candès, Romberg and Tao, 2006)."""
 
     image: pictures.Picture = "phantom"
-    side: int = 256
-    snr_db: float = np.inf
-    lines: int = 22
+    side: Count = 256
+    snr_db: Decibels = np.inf
+    lines: Count = 22
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_positive(self, "lines")
-        sampling.require_at_most("lines", self.lines, "twice the side", 2 * self.side)
+        require_at_most("lines", self.lines, "twice the side", 2 * self.side)
 
     def _clean(self) -> Array:
         """Exact recovery needs sharp edges, which resampling would blur."""
@@ -130,17 +125,12 @@ class RadialLines(_Imaging):
 
 
 @dataclass(frozen=True)
-class Steps(ProblemFamily):
+class Steps(CheckedFamily):
     """A piecewise constant signal in white noise."""
 
-    length: int = 1000
-    jumps: int = 10
-    snr_db: float = 10.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "length", "jumps")
-        sampling.require_at_most("jumps", self.jumps, "the length", self.length)
-        sampling.require_snr(self.snr_db)
+    length: Count = 1000
+    jumps: Annotated[Count, AtMost("length")] = 10
+    snr_db: Decibels = 10.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
         truth = sampling.sparse(rng, (self.length,), self.jumps).cumsum()

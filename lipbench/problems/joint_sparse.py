@@ -4,39 +4,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.cost import Cost
+from lipbench.core.instance import Instance
 from lipbench.costs import Group
-from lipbench.operators import (
-    Matrix,
-)
+from lipbench.operators import Matrix
 from lipbench.problems import sampling
+from lipbench.problems.parameters import CheckedFamily, Count, Decibels, UpToColumns
 
 
 @dataclass(frozen=True)
-class JointSparse(ProblemFamily):
+class JointSparse(CheckedFamily):
     """Several signals with one support, by the sum of the norms of the rows."""
 
-    rows: int = 60
-    columns: int = 200
-    signals: int = 8
-    nonzeros: int = 12
-    snr_db: float = 20.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "signals", "nonzeros")
-        sampling.require_at_most("nonzeros", self.nonzeros, "columns", self.columns)
-        sampling.require_snr(self.snr_db)
+    rows: Count = 60
+    columns: Count = 200
+    signals: Count = 8
+    nonzeros: UpToColumns = 12
+    snr_db: Decibels = 20.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
-        matrix = sampling.gaussian_matrix(rng, self.rows, self.columns)
-        truth = np.zeros((self.columns, self.signals))
+        operator, cost = self._model(rng)
+        truth = np.zeros(operator.input_shape, operator.entries.dtype)
         support = rng.choice(self.columns, self.nonzeros, replace=False)
-        truth[support] = rng.standard_normal((self.nonzeros, self.signals))
-        operator = Matrix(matrix, columns=self.signals)
-        return Instance(
-            sampling.measured(rng, operator, matrix @ truth, self.snr_db, Group()), truth
-        )
+        truth[support] = sampling.gaussian(rng, truth[support].shape, operator.is_complex)
+        exact = operator.entries @ truth
+        return Instance(sampling.measured(rng, operator, exact, self.snr_db, cost), truth)
 
     def memory(self) -> int:
         return sampling.DOUBLE * (self.rows + self.signals) * (self.columns + self.signals)
+
+    def _model(self, rng: np.random.Generator) -> tuple[Matrix, Cost]:
+        return Matrix(sampling.gaussian_matrix(rng, self.rows, self.columns), self.signals), Group()

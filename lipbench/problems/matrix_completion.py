@@ -4,32 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.costs import Nuclear
-from lipbench.operators import (
-    Mask,
-)
+from lipbench.operators import Mask
 from lipbench.problems import sampling
+from lipbench.problems.parameters import CheckedFamily, Count, Decibels, Share, require_at_most
 
 
 @dataclass(frozen=True)
-class MatrixCompletion(ProblemFamily):
+class MatrixCompletion(CheckedFamily):
     """A matrix of low rank from some of its entries, by the nuclear norm."""
 
-    rows: int = 60
-    columns: int = 60
-    rank: int = 3
-    seen: float = 0.4
-    snr_db: float = 30.0
+    rows: Count = 60
+    columns: Count = 60
+    rank: Count = 3
+    seen: Share = 0.4
+    snr_db: Decibels = 30.0
 
     def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "rank")
-        sampling.require_at_most(
-            "rank", self.rank, "the shorter side", min(self.rows, self.columns)
-        )
-        sampling.require_share("seen", self.seen)
-        sampling.require_snr(self.snr_db)
+        super().__post_init__()
+        require_at_most("rank", self.rank, "the shorter side", min(self.rows, self.columns))
 
     def generate(self, rng: np.random.Generator) -> Instance:
         left = rng.standard_normal((self.rows, self.rank))

@@ -2,44 +2,39 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, get_args
+from typing import Annotated, Literal
 
 import numpy as np
 
 from lipbench.core.arrays import Array, flat
-from lipbench.core.errors import nearest, require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.errors import require
+from lipbench.core.instance import Instance
 from lipbench.core.operator import Operator
 from lipbench.core.problem import ProblemSet
 from lipbench.costs import L1
 from lipbench.operators import DCT, Matrix
 from lipbench.problems import pictures
+from lipbench.problems.parameters import POSITIVE, AtMost, CheckedFamily, Count, Positive
 from lipbench.problems.patches import PatchAverage, Patches
-from lipbench.problems.sampling import DOUBLE, require_at_most
+from lipbench.problems.sampling import DOUBLE
 
 Dictionary = Literal["dct", "matrix", "overcomplete"]
 
 
 @dataclass(frozen=True)
-class PatchDenoising(ProblemFamily):
+class PatchDenoising(CheckedFamily):
     """Every overlapping patch of a noisy image as its own problem, then averaged."""
 
     image: pictures.Picture = "camera"
-    side: int = 256
-    patch: int = 8
-    sample: int | None = None  # solve only this many patches, drawn at random
+    side: Count = 256
+    patch: Annotated[Count, AtMost("side")] = 8
+    sample: Annotated[int | None, POSITIVE] = None  # solve only this many patches, drawn at random
     # The fast transform; the same as a plain matrix; or a matrix with four times the atoms.
     dictionary: Dictionary = "dct"
-    sigma: float = pictures.PAPER_SIGMA
+    sigma: Positive = pictures.PAPER_SIGMA
 
     def __post_init__(self) -> None:
-        require_positive(self, "side", "patch", "sample", "sigma")
-        require_at_most("patch", self.patch, "side", self.side)
-        require(
-            self.dictionary in get_args(Dictionary),
-            f"unknown dictionary {self.dictionary!r}; "
-            f"{nearest(self.dictionary, get_args(Dictionary))}",
-        )
+        super().__post_init__()
         require(self.patch > 1 or self.dictionary == "dct", "a matrix needs patch of at least 2")
 
     def generate(self, rng: np.random.Generator) -> Instance:

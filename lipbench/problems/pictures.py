@@ -46,6 +46,12 @@ def with_noise(clean: Array, sigma: float, rng: np.random.Generator) -> Array:
     return np.clip(clean + sigma * rng.standard_normal(clean.shape), 0, 1)
 
 
+def with_phase(clean: Array) -> Array:
+    """An uneven field gives a real MRI scan a smooth phase."""
+    line = np.linspace(-1, 1, len(clean))
+    return clean * np.exp(1j * (line + line[:, None] ** 2))
+
+
 def _grey(image: Picture) -> Array:
     if image in get_args(Bundled):
         import pywt.data

@@ -1,14 +1,14 @@
 """Random signals and noise, shared by the synthetic problems."""
 
-from math import inf, prod
+from math import prod
 
 import numpy as np
 
 from lipbench.core.arrays import Array, Shape
 from lipbench.core.cost import Cost
-from lipbench.core.errors import require
 from lipbench.core.operator import Operator
 from lipbench.core.problem import Problem
+from lipbench.problems.parameters import require_at_most
 
 DOUBLE = 8  # bytes
 
@@ -66,19 +66,3 @@ def measured(
 def path_memory(points: int, unknowns: int) -> int:
     """Each point of a path has its optimum, and a row of the trace."""
     return points * (DOUBLE * unknowns + 2000) if points > 1 else 0
-
-
-def require_snr(snr_db: float) -> None:
-    require(-300 < snr_db <= inf, f"snr_db must be a ratio in decibels, or inf, not {snr_db}")
-
-
-def require_misfit(misfit: float) -> None:
-    require(0 <= misfit < 1, f"misfit must be at least 0 and below 1, not {misfit}")
-
-
-def require_share(name: str, value: float) -> None:
-    require(0 < value <= 1, f"{name} must be above 0 and at most 1, not {value}")
-
-
-def require_at_most(name: str, value: float, bound: str, most: float) -> None:
-    require(value <= most, f"{name} is {value}, but cannot exceed {bound}, {most}")

@@ -5,33 +5,32 @@ from math import inf
 
 import numpy as np
 
-from lipbench.core.errors import require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.errors import require
+from lipbench.core.instance import Instance
 from lipbench.core.problem import Problem
 from lipbench.costs import L1
 from lipbench.operators import Matrix
-from lipbench.problems.sampling import DOUBLE, path_memory, require_at_most, require_snr
+from lipbench.problems.parameters import CheckedFamily, Count, Decibels, Positive, UpToColumns
+from lipbench.problems.sampling import DOUBLE, path_memory
 
 PUBLISHED_PENALTIES = (25.0, 5.0)
 
 
 @dataclass(frozen=True)
-class SparsePath(ProblemFamily):
+class SparsePath(CheckedFamily):
     """Many sparse signals as one problem under the Frobenius norm, for a falling eps."""
 
-    snr_db: float = 20.0
-    rows: int = 350
-    columns: int = 500
-    signals: int = 100
-    nonzeros: int = 75
-    points: int = 100
-    first: float = 1.0  # eps at each end of the path, in units of the expected noise norm
-    last: float = 0.5
+    snr_db: Decibels = 20.0
+    rows: Count = 350
+    columns: Count = 500
+    signals: Count = 100
+    nonzeros: UpToColumns = 75
+    points: Count = 100
+    first: Positive = 1.0  # eps at each end of the path, in units of the expected noise norm
+    last: Positive = 0.5
 
     def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "signals", "nonzeros", "points", "first", "last")
-        require_at_most("nonzeros", self.nonzeros, "columns", self.columns)
-        require_snr(self.snr_db)
+        super().__post_init__()
         require(self.snr_db < inf, "snr_db must be finite: the noise has unit variance")
 
     def generate(self, rng: np.random.Generator) -> Instance:

@@ -5,30 +5,29 @@ from math import prod
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.core.operator import Operator
 from lipbench.costs import L1
 from lipbench.operators import Matrix
 from lipbench.problems import sampling
+from lipbench.problems.parameters import CheckedFamily, Count, Decibels, require_at_most
 
 
 @dataclass(frozen=True)
-class SparseRecovery(ProblemFamily):
+class SparseRecovery(CheckedFamily):
     """A sparse vector seen through a Gaussian matrix, or through any operator."""
 
-    rows: int = 100
-    columns: int = 400
-    nonzeros: int = 10
-    snr_db: float = 20.0  # inf: no noise, and eps = 0
+    rows: Count = 100
+    columns: Count = 400
+    nonzeros: Count = 10
+    snr_db: Decibels = 20.0  # inf: no noise, and eps = 0
     operator: Operator | None = None  # in place of the matrix of `rows` and `columns`
-    points: int = 1  # above 1: a path, in even steps from norm(x) down to the noise norm
+    points: Count = 1  # above 1: a path, in even steps from norm(x) down to the noise norm
     is_complex: bool = False  # the matrix, and so the vector
 
     def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "nonzeros", "points")
-        sampling.require_at_most("nonzeros", self.nonzeros, "the number of unknowns", self._size)
-        sampling.require_snr(self.snr_db)
+        super().__post_init__()
+        require_at_most("nonzeros", self.nonzeros, "the number of unknowns", self._size)
 
     def generate(self, rng: np.random.Generator) -> Instance:
         operator = self.operator or self._matrix(rng)

@@ -1,31 +1,25 @@
 """Spike deconvolution, as in seismology and microscopy."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.costs import L1
-from lipbench.operators import (
-    Convolution,
-)
+from lipbench.operators import Convolution
 from lipbench.problems import sampling
+from lipbench.problems.parameters import AtMost, CheckedFamily, Count, Decibels, Positive
 
 
 @dataclass(frozen=True)
-class SpikeDeconvolution(ProblemFamily):
+class SpikeDeconvolution(CheckedFamily):
     """Positive spikes seen through a periodic Gaussian blur; `nonnegative-l1` also applies."""
 
-    length: int = 512
-    spikes: int = 12
-    blur: float = 2.0  # its standard deviation, in samples
-    snr_db: float = 30.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "length", "spikes", "blur")
-        sampling.require_at_most("spikes", self.spikes, "length", self.length)
-        sampling.require_snr(self.snr_db)
+    length: Count = 512
+    spikes: Annotated[Count, AtMost("length")] = 12
+    blur: Positive = 2.0  # its standard deviation, in samples
+    snr_db: Decibels = 30.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
         truth = np.zeros(self.length)

@@ -1,13 +1,12 @@
 from importlib import import_module
 
 import pytest
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
 from lipbench import report
 from lipbench.harness.suites.plan import make_plan
 from lipbench.harness.suites.suite import read_suite
-from lipbench.problems.phase_transition import donoho_tanner
 
 
 def built_in(kind):
@@ -50,6 +49,16 @@ def test_quick_names_every_built_in(kind, keys):
 def test_each_experiment_of_field_runs_every_solver():
     for experiment in read_suite("field").experiments:
         assert set(experiment.solvers) == built_in("solver")
+
+
+def donoho_tanner(delta):
+    """The rho below which l1 recovers a signed sparse vector from a large Gaussian matrix.
+
+    In the parametric form of Donoho, Maleki and Montanari (2009): at a threshold z,
+    delta = 2 pdf / (z + 2 (pdf - z tail)) and rho = 1 - z tail / pdf, of the normal law at z.
+    """
+    z = brentq(lambda z: 2 * norm.pdf(z) / (z + 2 * (norm.pdf(z) - z * norm.sf(z))) - delta, 0, 30)
+    return float(1 - z * norm.sf(z) / norm.pdf(z))
 
 
 def test_the_drawn_curve_is_the_formulas():

@@ -5,18 +5,19 @@ So f is drawn first, such a dual certificate u is found for it, and x follows. N
 """
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Annotated, Literal
 
 import numpy as np
 import scipy
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import InputError, nearest, require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.errors import InputError, require
+from lipbench.core.instance import Instance
 from lipbench.core.problem import Problem
 from lipbench.costs import L1
 from lipbench.operators import Matrix
 from lipbench.problems import sampling
+from lipbench.problems.parameters import AtMost, CheckedFamily, Count, Misfit, Positive, UpToColumns
 
 Ensemble = Literal["gaussian", "binary", "ternary", "hadamard", "bases"]
 
@@ -25,25 +26,18 @@ AIM, ENOUGH = 0.98, 0.99  # for the correlations off the support: below 1, the o
 
 
 @dataclass(frozen=True)
-class Planted(ProblemFamily):
+class Planted(CheckedFamily):
     """Basis pursuit with a planted dual certificate, so that `truth` is the exact optimum."""
 
     matrix: Ensemble = "gaussian"
-    rows: int = 128
-    columns: int = 512
-    nonzeros: int = 16
-    dynamic_range: float = 10.0  # the largest nonzero over the smallest
-    misfit: float = 0.0  # eps, as a share of norm(A f)
+    rows: UpToColumns = 128
+    columns: Count = 512
+    nonzeros: Annotated[Count, AtMost("rows")] = 16
+    dynamic_range: Positive = 10.0  # the largest nonzero over the smallest
+    misfit: Misfit = 0.0  # eps, as a share of norm(A f)
 
     def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "nonzeros", "dynamic_range")
-        kinds = get_args(Ensemble)
-        require(
-            self.matrix in kinds, f"unknown matrix {self.matrix!r}; {nearest(self.matrix, kinds)}"
-        )
-        sampling.require_at_most("nonzeros", self.nonzeros, "rows", self.rows)
-        sampling.require_at_most("rows", self.rows, "columns", self.columns)
-        sampling.require_misfit(self.misfit)
+        super().__post_init__()
         require(
             self.matrix != "hadamard" or self.columns.bit_count() == 1,
             f"columns must be a power of two for a Hadamard matrix, not {self.columns}",

@@ -1,33 +1,42 @@
 """Problems as a user of PyLops poses them: matrix-free, with nothing declared."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lipbench.core.errors import require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.errors import require
+from lipbench.core.instance import Instance
 from lipbench.costs import L1
 from lipbench.operators.wrapped import Wrapped
 from lipbench.problems import pictures, sampling
 from lipbench.problems.collection.optional import optional
+from lipbench.problems.parameters import (
+    AtMost,
+    CheckedFamily,
+    Count,
+    Decibels,
+    Positive,
+    UpToColumns,
+    at_least,
+)
 
 
 @dataclass(frozen=True)
-class PylopsDeblurring(ProblemFamily):
+class PylopsDeblurring(CheckedFamily):
     """An image's Haar coefficients through a Gaussian blur that does not wrap at the edges."""
 
     image: pictures.Picture = "camera"
     side: int = 128
-    blur: float = 1.5  # its standard deviation, in pixels
-    snr_db: float = 30.0
+    blur: Positive = 1.5  # its standard deviation, in pixels
+    snr_db: Decibels = 30.0
 
     def __post_init__(self) -> None:
-        require_positive(self, "blur")
+        super().__post_init__()
         require(
             self.side >= 16 and self.side.bit_count() == 1,
             f"side must be a power of two from 16 up, or PyLops pads it; not {self.side}",
         )
-        sampling.require_snr(self.snr_db)
 
     def generate(self, rng: np.random.Generator) -> Instance:
         signals = optional("pylops.signalprocessing")
@@ -48,20 +57,14 @@ class PylopsDeblurring(ProblemFamily):
 
 
 @dataclass(frozen=True)
-class Seismic(ProblemFamily):
+class Seismic(CheckedFamily):
     """Sparse reflectivity from traces of a Ricker wavelet, sampled every 4 ms."""
 
-    traces: int = 20
-    samples: int = 500
-    reflectors: int = 15  # in a trace, on average
-    frequency: float = 20.0  # the wavelet's peak, in hertz
-    snr_db: float = 20.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "traces", "reflectors", "frequency")
-        require(self.samples > 41, f"samples must exceed the wavelet's 41, not {self.samples}")
-        sampling.require_at_most("reflectors", self.reflectors, "samples", self.samples)
-        sampling.require_snr(self.snr_db)
+    traces: Count = 20
+    samples: Annotated[int, at_least(42)] = 500  # more than the wavelet has
+    reflectors: Annotated[Count, AtMost("samples")] = 15  # in a trace, on average
+    frequency: Positive = 20.0  # the wavelet's peak, in hertz
+    snr_db: Decibels = 20.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
         ricker = optional("pylops.utils.wavelets").ricker
@@ -77,19 +80,13 @@ class Seismic(ProblemFamily):
 
 
 @dataclass(frozen=True)
-class PartialDCT(ProblemFamily):
+class PartialDCT(CheckedFamily):
     """A sparse vector from some of its cosine coefficients."""
 
-    rows: int = 8192
-    columns: int = 32768
-    nonzeros: int = 800
-    snr_db: float = 40.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "nonzeros")
-        sampling.require_at_most("rows", self.rows, "columns", self.columns)
-        sampling.require_at_most("nonzeros", self.nonzeros, "columns", self.columns)
-        sampling.require_snr(self.snr_db)
+    rows: UpToColumns = 8192
+    columns: Count = 32768
+    nonzeros: UpToColumns = 800
+    snr_db: Decibels = 40.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
         pylops = optional("pylops")

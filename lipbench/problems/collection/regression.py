@@ -4,18 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import comb
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import UnsupportedError, nearest, require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.errors import UnsupportedError
+from lipbench.core.instance import Instance
 from lipbench.core.problem import Problem
 from lipbench.costs import L1, Group
 from lipbench.operators import Matrix
 from lipbench.problems import sampling
 from lipbench.problems.collection.optional import optional
+from lipbench.problems.parameters import CheckedFamily, Count, Misfit
 
 Data = Literal[
     "diabetes", "breast-cancer", "auto", "coffee", "fermentation", "meats", "nci60", "tissues"
@@ -24,21 +25,14 @@ Units = Literal["standard", "box", "raw"]
 
 
 @dataclass(frozen=True)
-class Regression(ProblemFamily):
+class Regression(CheckedFamily):
     """Real data, with polynomial features if asked. Several responses share a support."""
 
     data: Data = "diabetes"
-    degree: int = 1  # above 1: every monomial up to this degree, the constant included
+    degree: Count = 1  # above 1: every monomial up to this degree, the constant included
     # Of the features, before they are multiplied: unit variance, on [-1, 1], or as recorded.
     units: Units = "standard"
-    misfit: float = 0.7  # eps, as a share of the centred response's norm
-
-    def __post_init__(self) -> None:
-        for name, known in (("data", get_args(Data)), ("units", get_args(Units))):
-            value = getattr(self, name)
-            require(value in known, f"unknown {name} {value!r}; {nearest(value, known)}")
-        require_positive(self, "degree")
-        sampling.require_misfit(self.misfit)
+    misfit: Misfit = 0.7  # eps, as a share of the centred response's norm
 
     def generate(self, rng: np.random.Generator) -> Instance:
         features, response = (np.asarray(part, float) for part in _TABLES[self.data].load())

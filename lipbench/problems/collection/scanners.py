@@ -7,26 +7,25 @@ import numpy as np
 import scipy
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.core.operator import Operator
 from lipbench.costs import L1
 from lipbench.operators import Mask, Matrix, Wavelet
 from lipbench.problems import pictures, sampling
 from lipbench.problems.collection.optional import optional
+from lipbench.problems.parameters import CheckedFamily, Count, Decibels, Share
 
 
 @dataclass(frozen=True)
-class _Scan(ProblemFamily):
+class _Scan(CheckedFamily):
     image: pictures.Picture = "phantom"
-    side: int = 64
-    snr_db: float = 30.0
+    side: Count = 64
+    snr_db: Decibels = 30.0
     wavelet: str = "haar"
     pixels: bool = False  # the unknown is the image itself, as a cost on its gradient needs
 
     def __post_init__(self) -> None:
-        require_positive(self, "side")
-        sampling.require_snr(self.snr_db)
+        super().__post_init__()
         Wavelet((self.side, self.side), self.wavelet)
 
     def generate(self, rng: np.random.Generator) -> Instance:
@@ -50,11 +49,7 @@ class _Scan(ProblemFamily):
 class Tomography(_Scan):
     """An image from parallel projections at a few evenly spaced angles."""
 
-    angles: int = 30
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_positive(self, "angles")
+    angles: Count = 30
 
     def memory(self) -> int:
         return 16 * sampling.DOUBLE * self.angles * self.side**2
@@ -68,13 +63,8 @@ class MultiCoilMRI(_Scan):
     """An image from some of its frequencies, mostly low ones, as each of several coils sees it."""
 
     wavelet: str = "db4"
-    coils: int = 8
-    seen: float = 0.25
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_positive(self, "coils")
-        sampling.require_share("seen", self.seen)
+    coils: Count = 8
+    seen: Share = 0.25
 
     def memory(self) -> int:
         return 16 * sampling.DOUBLE * self.coils * self.side**2

@@ -13,14 +13,14 @@ import scipy
 from numpy.random import Generator
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import nearest, require
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.instance import Instance
 from lipbench.core.operator import Operator, StackedOperator
 from lipbench.core.problem import Problem
 from lipbench.costs import L1
 from lipbench.operators import DCT, Convolution, Mask, Matrix, SideBySide, Wavelet
 from lipbench.operators.fourier import fourier
 from lipbench.problems import sampling
+from lipbench.problems.parameters import CheckedFamily, Misfit
 
 Name = Literal[
     "zheavisgn", "blocksig", "cosspike", "zsinspike", "gcosspike", "p3poly", "sgnspike",
@@ -33,18 +33,11 @@ TIME = np.arange(LENGTH) / LENGTH
 
 
 @dataclass(frozen=True)
-class Sparco(ProblemFamily):
+class Sparco(CheckedFamily):
     """One of Sparco's synthetic problems, by the name that it has there."""
 
     problem: Name = "gcosspike"
-    misfit: float = 0.01  # eps, as a share of the measurement's norm; Sparco sets none
-
-    def __post_init__(self) -> None:
-        require(
-            self.problem in _PROBLEMS,
-            f"unknown Sparco problem {self.problem!r}; {nearest(self.problem, _PROBLEMS)}",
-        )
-        sampling.require_misfit(self.misfit)
+    misfit: Misfit = 0.01  # eps, as a share of the measurement's norm; Sparco sets none
 
     def generate(self, rng: Generator) -> Instance:
         operator, x = _PROBLEMS[self.problem](rng)

@@ -1,33 +1,38 @@
 """Sparse data of the kinds that people have: texts, surveys and ratings."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import scipy
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import require, require_positive
-from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.errors import require
+from lipbench.core.instance import Instance
 from lipbench.core.problem import Problem
 from lipbench.costs import L1, Nuclear
 from lipbench.operators import Mask, Matrix
 from lipbench.problems import sampling
+from lipbench.problems.parameters import (
+    CheckedFamily,
+    Count,
+    Decibels,
+    Positive,
+    Share,
+    UpToColumns,
+    at_least,
+)
 
 
 @dataclass(frozen=True)
-class WordCounts(ProblemFamily):
+class WordCounts(CheckedFamily):
     """A response from raw counts of words, whose frequencies follow Zipf's law."""
 
-    rows: int = 8000  # documents
-    columns: int = 40000  # words
-    length: int = 60  # words in a document
-    nonzeros: int = 2000  # words that matter; a common word is likelier to
-    snr_db: float = 20.0
-
-    def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "length", "nonzeros")
-        sampling.require_at_most("nonzeros", self.nonzeros, "columns", self.columns)
-        sampling.require_snr(self.snr_db)
+    rows: Count = 8000  # documents
+    columns: Count = 40000  # words
+    length: Count = 60  # words in a document
+    nonzeros: UpToColumns = 2000  # words that matter; a common word is likelier to
+    snr_db: Decibels = 20.0
 
     def generate(self, rng: np.random.Generator) -> Instance:
         frequencies = _power_law(self.columns, 1.0)
@@ -47,21 +52,20 @@ class WordCounts(ProblemFamily):
 
 
 @dataclass(frozen=True)
-class Surveying(ProblemFamily):
+class Surveying(CheckedFamily):
     """A tall, sparse, ill-conditioned fit, like Harwell-Boeing's least-squares problems.
 
     Each observation compares a few stations that lie near each other. Only weak ties fix the
     level of them all, so errors add up along the network.
     """
 
-    rows: int = 1033
-    columns: int = 320
-    tie: float = 1e-3  # the weaker, the worse the conditioning
-    slack: float = 0.06  # how far eps lies above the least residual, as a share of it
+    rows: Count = 1033
+    columns: Annotated[int, at_least(8)] = 320
+    tie: Positive = 1e-3  # the weaker, the worse the conditioning
+    slack: Positive = 0.06  # how far eps lies above the least residual, as a share of it
 
     def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "tie", "slack")
-        require(self.columns >= 8, f"columns must be at least 8, not {self.columns}")
+        super().__post_init__()
         require(self.rows > self.columns, f"rows is {self.rows}, but must exceed columns")
 
     def generate(self, rng: np.random.Generator) -> Instance:
@@ -84,18 +88,13 @@ class Surveying(ProblemFamily):
 
 
 @dataclass(frozen=True)
-class Ratings(ProblemFamily):
+class Ratings(CheckedFamily):
     """Whole stars from 1 to 5, where a few users and a few items have most of the ratings."""
 
-    rows: int = 300  # users
-    columns: int = 200  # items
-    rank: int = 5  # of their tastes
-    seen: float = 0.1
-
-    def __post_init__(self) -> None:
-        require_positive(self, "rows", "columns", "rank")
-        sampling.require_at_most("rank", self.rank, "columns", self.columns)
-        sampling.require_share("seen", self.seen)
+    rows: Count = 300  # users
+    columns: Count = 200  # items
+    rank: UpToColumns = 5  # of their tastes
+    seen: Share = 0.1
 
     def generate(self, rng: np.random.Generator) -> Instance:
         users = rng.standard_normal((self.rows, self.rank))
