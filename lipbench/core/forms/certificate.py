@@ -5,7 +5,6 @@ the margins are first quick, and are taken again with care where they stand in t
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -119,10 +118,12 @@ def _dual_point(
     best, bound = DualPoint(u, zero + np.inf, zero, zero), zero - 1
     for dual in repaired_duals(batch, f, u, p):
         new = batch.minimised.lower_bound(cut_of(batch, dual))
-        taken = partial(np.where, new > bound)
+        higher = new > bound
         best = DualPoint(
-            *(taken(dual.u, best.u), taken(dual.polar, best.polar)),
-            *(taken(dual.offset, best.offset), taken(dual.drift, best.drift)),
+            np.where(higher, dual.u, best.u),
+            np.where(higher, dual.polar, best.polar),
+            np.where(higher, dual.offset, best.offset),
+            np.where(higher, dual.drift, best.drift),
         )
         bound = np.maximum(new, bound)
         if (batch.minimised.value(point.bound, point.cost) * (1 - tol / 2) <= bound).all():
