@@ -5,19 +5,19 @@ cost's value, so they apply to a plugin's too.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from math import prod
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import scipy
 
 from lipbench.core.arrays import Array, Shape, flat, is_sparse
-from lipbench.core.cost import Cost
 from lipbench.core.errors import UnsupportedError, require
 from lipbench.core.instance import Instance, ProblemFamily
 from lipbench.core.operator import Operator, StackedOperator
 from lipbench.core.problem import Problem, ProblemSet
-from lipbench.operators import Matrix
+from lipbench.operators import Adjoint, Matrix
 from lipbench.operators.wrapped import Wrapped
 from lipbench.problems.parameters import CheckedFamily, Positive
 from lipbench.problems.sparse_recovery import SparseRecovery
@@ -47,12 +47,13 @@ class Changed(CheckedFamily):
         instance = made if isinstance(made, Instance) else Instance(made)
         operator = instance.problem.operator
         rows, columns = _sides(operator)
+        of_rows = partial(_Shuffle, tuple(operator.output_shape))
         match self.change:
             case "permuted":
                 order = _harmless_order(rng, instance.problem, columns)
-                return _mixed(instance, _Shuffle(rng.permutation(rows), np.ones(rows)), order)
+                return _mixed(instance, of_rows(rng.permutation(rows), np.ones(rows)), order)
             case "scaled":
-                scaling = _Shuffle(np.arange(rows), np.full(rows, self.factor))
+                scaling = of_rows(np.arange(rows), np.full(rows, self.factor))
                 return _with_eps_times(self.factor, _mixed(instance, scaling))
             case "complex":
                 if instance.problem.bounds is not None:
@@ -60,7 +61,7 @@ class Changed(CheckedFamily):
                 if reason := instance.problem.cost.misfit(tuple(operator.input_shape), True):
                     raise UnsupportedError(f"this problem cannot be made complex: {reason}")
                 phases = np.exp(2j * np.pi * rng.random(rows))
-                return _mixed(instance, _Shuffle(np.arange(rows), phases))
+                return _mixed(instance, of_rows(np.arange(rows), phases))
             case "sparse":
                 return _posed(instance, _stored_sparse(operator))
         return _posed(instance, _hidden(operator))
@@ -69,40 +70,29 @@ class Changed(CheckedFamily):
         return 3 * self.problem.memory()
 
 
-class _Shuffle(NamedTuple):
-    """A permutation of the parts of each array in a stack, and then a factor for each part."""
+@dataclass(frozen=True, eq=False)
+class _Shuffle(StackedOperator):
+    """A permutation of the equal parts of an array, and then a factor for each part."""
 
+    shape: Shape
     order: Array
     factors: Array
 
-    def __call__(self, stack: Array) -> Array:
-        parts = stack.reshape(len(stack), len(self.order), -1)
-        return (parts[:, self.order] * self.factors[:, None]).reshape(stack.shape)
-
-    def adjoint(self) -> "_Shuffle":
-        back = np.argsort(self.order)
-        return _Shuffle(back, self.factors[back].conj())
-
-
-class _Mixed(StackedOperator):
-    """A matrix-free operator between two shuffles."""
-
-    input_shape = property(lambda self: self.inner.input_shape)
-    output_shape = property(lambda self: self.inner.output_shape)
-    is_complex = property(lambda self: self.inner.is_complex or np.iscomplexobj(self.rows.factors))
-    orthonormal_rows = property(lambda self: self.unitary and self.inner.orthonormal_rows)
-    orthonormal_columns = property(lambda self: self.unitary and self.inner.orthonormal_columns)
-
-    def __init__(self, rows: _Shuffle, inner: Operator, columns: _Shuffle) -> None:
-        self.rows, self.inner, self.columns = rows, inner, columns
-        self.rows_back, self.columns_back = rows.adjoint(), columns.adjoint()
-        self.unitary = bool(np.allclose(np.abs(rows.factors), 1, rtol=1e-14, atol=0))
+    input_shape = output_shape = property(lambda self: self.shape)
+    is_complex = property(lambda self: np.iscomplexobj(self.factors))
+    orthonormal_rows = orthonormal_columns = property(lambda self: self._is_unitary)
+    _back = cached_property(lambda self: np.argsort(self.order))
+    _is_unitary = cached_property(
+        lambda self: bool(np.allclose(np.abs(self.factors), 1, rtol=1e-14, atol=0))
+    )
 
     def apply_many(self, f: Array) -> Array:
-        return self.rows(self.inner.apply_many(self.columns_back(f)))
+        parts = f.reshape(len(f), len(self.order), -1)
+        return (parts[:, self.order] * self.factors[:, None]).reshape(f.shape)
 
     def adjoint_many(self, u: Array) -> Array:
-        return self.columns(self.inner.adjoint_many(self.rows_back(u)))
+        parts = u.reshape(len(u), len(self.order), -1) * self.factors.conj()[:, None]
+        return parts[:, self._back].reshape(u.shape)
 
 
 def _sides(operator: Operator) -> Shape:
@@ -122,14 +112,12 @@ def _harmless_order(
     for parts in (columns, shape[0]):
         if columns % parts == 0:
             order = rng.permutation(np.arange(columns).reshape(parts, -1)).ravel()
-            if _keeps(problem.cost, _Shuffle(order, np.ones(columns)), rng.random((4, *shape))):
+            probes = rng.random((4, *shape))
+            moved = _Shuffle(shape, order, np.ones(columns)).apply_many(probes)
+            before, after = map(problem.cost.value_many, (probes, moved))
+            if np.isfinite(before).all() and np.allclose(after, before, rtol=1e-12, atol=0):
                 return order
     return None
-
-
-def _keeps(cost: Cost, shuffle: _Shuffle, probes: Array) -> bool:
-    before, after = cost.value_many(probes), cost.value_many(shuffle(probes))
-    return bool(np.isfinite(before).all() and np.allclose(after, before, rtol=1e-12, atol=0))
 
 
 def _mixed(instance: Instance, rows: _Shuffle, order: Array | None = None) -> Instance:
@@ -138,23 +126,23 @@ def _mixed(instance: Instance, rows: _Shuffle, order: Array | None = None) -> In
     # A set's picture is put together from solutions in their first order.
     if order is None or isinstance(problem, ProblemSet):
         order = np.arange(_sides(operator)[1])
-    columns = _Shuffle(order, np.ones(len(order)))
+    columns = _Shuffle(tuple(operator.input_shape), order, np.ones(len(order)))
     if operator.has_matrix:
         entries = operator.matrix()
         entries = scipy.sparse.csr_array(entries) if is_sparse(entries) else entries
         entries = entries[rows.order][:, order] * rows.factors[:, None]
         changed: Operator = _like(operator, entries)
     else:
-        changed = _Mixed(rows, operator, columns)
+        changed = rows @ operator @ Adjoint(columns)
     posed = _posed(instance, changed, rows)
     if isinstance(posed.problem, ProblemSet):
         return posed
 
     def moved(f: Any) -> Any:
-        return None if f is None else columns(np.asarray(f)[None])[0]
+        return None if f is None else columns.apply(np.asarray(f))
 
     def render(f: Array) -> Array:
-        f = columns.adjoint()(f[None])[0]
+        f = columns.adjoint(f)
         f = f if np.iscomplexobj(problem.measurement) else f.real  # type: ignore[union-attr]
         return instance.render(f) if instance.render else f
 
@@ -166,7 +154,7 @@ def _posed(instance: Instance, operator: Operator, rows: _Shuffle | None = None)
     """With this operator, and the measurements shuffled and shaped to suit it."""
 
     def suited(stack: Array) -> Array:
-        return (rows(stack) if rows else stack).reshape(-1, *operator.output_shape)
+        return (rows.apply_many(stack) if rows else stack).reshape(-1, *operator.output_shape)
 
     problem = instance.problem
     if isinstance(problem, ProblemSet):
