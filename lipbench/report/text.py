@@ -59,13 +59,6 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
-def duration(seconds: float) -> str:
-    if not math.isfinite(seconds):
-        return MISSING
-    scale, unit = _unit(seconds)
-    return f"{number(seconds * scale)} {unit}"
-
-
 def _unit(seconds: float) -> tuple[float, str]:
     return (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
 
@@ -82,7 +75,10 @@ def with_spread(value: float, spread: float, quantity: str) -> str:
 
 
 def amount(value: float, quantity: str) -> str:
-    return duration(value) if quantity == "seconds" else number(value)
+    if quantity != "seconds":
+        return number(value)
+    scale, unit = _unit(value)
+    return f"{number(value * scale)} {unit}" if math.isfinite(value) else MISSING
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,19 +7,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat, model_validator
 
 from lipbench.core.errors import require
+from lipbench.harness.suites.by_problem import listed
+from lipbench.harness.suites.keys import Listed, Names
 from lipbench.report.text import MATHEMATICS, is_mathematics
 
 COSTS = ("iterations", "products", "seconds")
 PLACE = ("experiment", "problem", "problem_name", "seed")  # columns that serve as parameters
 PATH_AXES = ("point", "eps", "relative-eps", "penalty")
 
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
-Values = Annotated[list[Any], BeforeValidator(_as_list)]
 Pair = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
 Point = Annotated[dict[str, FiniteFloat | Literal["min", "max"]], Field(max_length=1)]
 Positive = Annotated[FiniteFloat, Field(gt=0)]
@@ -37,7 +32,7 @@ class Selection(Entry):
 
     experiment: Names = []  # names, or patterns with *
     solver: Names = []  # labels, or registered names
-    where: dict[str, Values] = {}  # problem parameters, `problem` or `seed`
+    where: dict[str, Listed] = {}  # problem parameters, `problem` or `seed`
     at: Point = {}  # read each run where a column of its trace is nearest this, not at its end
 
 
@@ -117,6 +112,9 @@ class AxisKeys(Entry):
         return scale == "log" if scale else by_default and min(limits or [1]) > 0
 
 
+AS_IT_COMES, PLAIN_AXES = Layout(), AxisKeys()
+
+
 class Panel(Selection, AxisKeys):
     """One pair of axes. Keys that it leaves out are the figure's."""
 
@@ -137,7 +135,7 @@ class FigureEntry(Panel, Layout):
     curve: list[Pair] = []
     curve_label: str = ""
     line: FiniteFloat | None = None
-    accuracies: Annotated[list[Positive], BeforeValidator(_as_list)] = []
+    accuracies: Annotated[list[Positive], BeforeValidator(listed)] = []
     profile: Literal["performance", "data"] = "performance"
 
     @model_validator(mode="after")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
 
-from lipbench.core.errors import InputError, nearest, require
+from lipbench.core.errors import InputError, nearest, require, require_known
 from lipbench.harness.suites.keys import at
 from lipbench.report.entries.schema import (
     COSTS,
@@ -109,7 +109,7 @@ def _check_part(entry: Claim | FigureEntry | TableEntry, runs: Sequence[RunNames
 
 def _require_known(what: str, names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
-        require(name in known, f"unknown {what} {name!r}; {nearest(name, known)}")
+        require_known(what, name, known)
 
 
 def parse(suite: Mapping[str, Any]) -> Entries:

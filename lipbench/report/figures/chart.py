@@ -24,14 +24,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 from PIL import Image
 
-from lipbench.report.entries.schema import COSTS, AxisKeys, Layout
+from lipbench.report.entries.schema import AS_IT_COMES, COSTS, PLAIN_AXES, AxisKeys, Layout
 from lipbench.report.style import FAINT, INK, SOFT, Style
 from lipbench.report.text import footnotes, is_mathematics, number, one_line
+
+Size = tuple[float, float]  # width and height, in inches
 
 DPI = 144
 WIDTH = 10.5  # inches
 LETTER = 0.008  # inches wide on average, for each point of the font's size
-AS_IT_COMES, PLAIN_AXES = Layout(), AxisKeys()
 _AXIS_NAMES = {
     "relative-eps": "eps over the first eps",
     "point": "point of the path",
@@ -82,25 +83,17 @@ class JournalFigure(Figure):
 class Chart:
     """A figure, and the caption that the page puts under it."""
 
-    def __init__(
-        self,
-        title: str,
-        caption: str,
-        size: tuple[float, float],
-        layout: Layout = AS_IT_COMES,
-        *,
-        photographs: bool = False,
-    ) -> None:
+    photographs = False  # rather than lines and text
+
+    def __init__(self, title: str, caption: str, size: Size, layout: Layout = AS_IT_COMES) -> None:
         self.title, self.caption, self.layout = title, caption.strip(), layout
-        self.photographs = photographs
         self.figure = JournalFigure(size, dpi=DPI)
-        self.letter = LETTER * layout.font_size
 
     def text(self, text: str, letters: int = 200) -> str:
         """For Matplotlib, which takes what is between dollar signs for a formula."""
-        return (
-            one_line(text) if self._is_formula(text) else fitted(text, letters).replace("$", r"\$")
-        )
+        if self._is_formula(text):
+            return one_line(text)
+        return fitted(text, letters).replace("$", r"\$")
 
     def _is_formula(self, text: str) -> bool:
         return self.layout.math and is_mathematics(one_line(text))
@@ -175,7 +168,8 @@ class Panels(Chart):
         above, below = 0.21 * math.ceil(len(keys) / across) + 0.08, 0.15 * len(notes)
         below += 0.012 * rows * (tall + top) * bool(notes)  # Matplotlib lifts them by a hundredth
         height = layout.size[1] if layout.size else rows * (bottom + tall + top) + above + below
-        super().__init__(title, caption, (width, height), layout, photographs=photographs)
+        super().__init__(title, caption, (width, height), layout)
+        self.photographs = photographs
         self._letters = max(8, int((width / columns - 0.2) / letter) - (0 if photographs else 7))
         self._letters_up = int(min(tall, height / rows) / letter) + 6
 

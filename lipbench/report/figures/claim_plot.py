@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lipbench.report.entries.schema import Claim
-from lipbench.report.figures.chart import LETTER, Chart
-from lipbench.report.figures.ruled import FONT, ruled_axes
-from lipbench.report.numbers.claims import Case, Finding, claimed
+from lipbench.report.figures.chart import Chart
+from lipbench.report.figures.ruled import LETTER_WIDTH, MARGIN, Ruled
+from lipbench.report.numbers.claims import Case, Finding, bound_mark, claimed_range
 from lipbench.report.style import FAINT, INK, SOFT
-from lipbench.report.text import MISSING, TIMES, footnotes
+from lipbench.report.text import TIMES, footnotes
 
 _STRIP = 2.1  # inches
 _REACH = 1.6  # decades of the strip, on each side of the published figure
@@ -43,37 +43,26 @@ def claim_plot(title: str, findings: list[Finding]) -> Chart:
     }
     most = dict.fromkeys(columns, 24) | {"Claim": 72}
     columns = {name: texts for name, texts in columns.items() if any(texts) or name == "Claim"}
-    lefts, x = {}, 0.04
+    lefts, x = {}, MARGIN
     for name, texts in columns.items():
         if name == "Verdict":
             centre, x = x + _STRIP / 2, x + _STRIP + 0.15
         lefts[name] = x
-        x += 0.9 * LETTER * FONT * min(max(map(len, [name, *texts])), most[name]) + 0.18
-    notes = footnotes(columns["Ours"])
-    top, pitch = 0.4, float(np.clip(6.0 / len(findings), 0.15, 0.27))
-    chart = Chart(title, _CAPTION, (x, top + pitch * len(findings) + 0.08 + 0.16 * len(notes)))
-    axes = ruled_axes(chart, top, pitch, len(findings), notes)
+        x += 0.9 * LETTER_WIDTH * min(max(map(len, [name, *texts])), most[name]) + 0.18
+    chart = Ruled(title, _CAPTION, x, 0.4, len(findings), footnotes(columns["Ours"]))
+    axes = chart.axes
 
     for name, texts in columns.items():
-        axes.text(lefts[name], -0.8, name, size=FONT, color=SOFT)
+        chart.write(lefts[name], -0.8, name, color=SOFT)
         for y, text in enumerate(texts):
             ink = _INKS[text] if name == "Verdict" else INK
-            axes.text(
-                lefts[name],
-                y,
-                chart.text(text, most[name]),
-                size=FONT,
-                va="center_baseline",
-                color=ink,
-            )
+            chart.write(lefts[name], y, chart.text(text, most[name]), color=ink)
     rules = [y - 0.5 for y, again in enumerate(repeats) if not again]
-    axes.hlines(rules, 0.04, x, color=FAINT, linewidth=0.7)
-    axes.text(
-        centre, -0.8 - 0.15 / pitch, "Ours over published", size=FONT, ha="center", color=SOFT
-    )
+    axes.hlines(rules, MARGIN, x, color=FAINT, linewidth=0.7)
+    chart.write(centre, -0.8 - 0.15 / chart.pitch, "Ours over published", ha="center", color=SOFT)
     for ratio in (0.1, 1, 10):
         at = _place(centre, ratio)
-        axes.text(at, -0.8, f"{ratio:g}{TIMES}", size=FONT, ha="center", color=SOFT)
+        chart.write(at, -0.8, f"{ratio:g}{TIMES}", ha="center", color=SOFT)
         axes.vlines(at, -0.5, len(findings) - 0.5, color=SOFT if ratio == 1 else "#c9cfd8", lw=0.7)
     for y, finding in enumerate(findings):
         _draw_cases(axes, centre, y, finding)
@@ -107,16 +96,10 @@ def _place(centre: float, ratio: float) -> float:
 
 
 def _span(claim: Claim, values: Iterable[float]) -> str:
-    known = sorted(value for value in values if not math.isnan(value))
-    ends = dict.fromkeys(claimed(claim, end) for end in known[:1] + known[-1:])
-    return " to ".join(ends).replace(f"{TIMES} to", " to") or MISSING
+    return claimed_range(claim, values).replace(f"{TIMES} to", " to")
 
 
 def _ours(finding: Finding) -> str:
     """The cases' range, and whether it rests on runs that were cut short."""
-    cases = finding.cases
-    bounds = "≥" * any(c.high == math.inf for c in cases) + "≤" * any(
-        c.low == -math.inf for c in cases
-    )
-    span = _span(finding.claim, (case.ours for case in cases))
-    return " ".join(filter(None, [bounds.replace("≥≤", "~"), span, finding.mark]))
+    span = _span(finding.claim, (case.ours for case in finding.cases))
+    return " ".join(filter(None, [bound_mark(finding.cases), span, finding.mark]))

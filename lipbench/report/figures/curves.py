@@ -12,16 +12,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lipbench.core.arrays import Array
-from lipbench.report.entries.schema import COSTS, PATH_AXES, AxisKeys, FigureEntry, Layout
-from lipbench.report.figures.chart import (
+from lipbench.report.entries.schema import (
     AS_IT_COMES,
+    COSTS,
+    PATH_AXES,
     PLAIN_AXES,
-    Chart,
-    Panels,
-    columns_for,
-    say_empty,
-    scale,
+    AxisKeys,
+    FigureEntry,
+    Layout,
 )
+from lipbench.report.figures.chart import Chart, Panels, columns_for, say_empty, scale
 from lipbench.report.numbers.ranking import Ranking
 from lipbench.report.numbers.run_data import RunData, marked
 from lipbench.report.style import SOFT, Style

@@ -26,21 +26,16 @@ def _positions(values: pd.Series) -> tuple[pd.Series, list[str]]:
 
 def sweep_chart(data: RunData, figure: FigureEntry) -> Chart:
     parts = figure.parts()
-    plots = [
-        (p, p.y[row])
-        for row in range(max(len(p.y) for p in parts))
-        for p in parts
-        if row < len(p.y)
-    ]
+    rows = max(len(part.y) for part in parts)
+    plots = [(part, part.y[row]) for row in range(rows) for part in parts if row < len(part.y)]
     given, kept = pd.concat(map(data.select, parts)), []
     for part, y in plots:
         runs = data.measure(part, y).dropna(subset="value")
         kept.append(runs[runs.key.isin(data.comparable(given, y).key)])
     drawn = pd.concat(kept)
     notes = [figure.caption]
-    notes += ["A hollow marker is a lower bound: some runs were cut short."] * bool(
-        drawn.bound.any()
-    )
+    if drawn.bound.any():
+        notes.append("A hollow marker is a lower bound: some runs were cut short.")
     notes += data.omissions(given, (y for _, y in plots))
     columns = columns_for(len(parts) if len(parts) > 1 else len(plots))
     chart = Panels(

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lipbench.core.arrays import Array
-from lipbench.report.entries.schema import Layout
-from lipbench.report.figures.chart import AS_IT_COMES, Chart, Panels, say_empty, scale
+from lipbench.report.entries.schema import AS_IT_COMES, Layout
+from lipbench.report.figures.chart import Chart, Panels, say_empty, scale
 from lipbench.report.numbers.run_data import RunData, marked
 from lipbench.report.style import INK
 from lipbench.report.text import number

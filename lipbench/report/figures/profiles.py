@@ -8,16 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from lipbench.core.arrays import Array
-from lipbench.report.entries.schema import AxisKeys, FigureEntry, Layout
-from lipbench.report.figures.chart import (
-    AS_IT_COMES,
-    PLAIN_AXES,
-    Chart,
-    Panels,
-    columns_for,
-    say_empty,
-    scale,
-)
+from lipbench.report.entries.schema import AS_IT_COMES, PLAIN_AXES, AxisKeys, FigureEntry, Layout
+from lipbench.report.figures.chart import Chart, Panels, columns_for, say_empty, scale
 from lipbench.report.numbers.accuracy import METHOD, accuracies, at_accuracy
 from lipbench.report.numbers.ranking import Ranking, ranked_by
 from lipbench.report.numbers.run_data import RunData

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 
-from lipbench.report.figures.chart import LETTER, WIDTH, Chart
-from lipbench.report.figures.ruled import FONT, ruled_axes
+from lipbench.report.figures.chart import WIDTH, Chart
+from lipbench.report.figures.ruled import LETTER_WIDTH, MARGIN, Ruled
 from lipbench.report.numbers.ranking import Ranking
 from lipbench.report.numbers.run_data import marked
 from lipbench.report.style import INK, SOFT
@@ -34,8 +34,7 @@ class _Cell(NamedTuple):
 
 def race_map(title: str, experiments: list[Ranking], races: list[Ranking]) -> Chart:
     rows = _rows(experiments, races)
-    solvers = _solvers(rows)
-    letter = LETTER * FONT
+    solvers, letter = _solvers(rows), LETTER_WIDTH
     groups = [row.runs.experiment.iloc[0] for row in rows] if len(experiments) > 1 else []
     group_letters = min(max(map(len, groups), default=-2), 24) + 2
     titles = [row.title + f", in {row.quantity}" * (row.quantity != "seconds") for row in rows]
@@ -50,10 +49,8 @@ def race_map(title: str, experiments: list[Ranking], races: list[Ranking]) -> Ch
     top = max(0.36, 0.2 + 0.58 * slants.max())
     ends = cell * (np.arange(len(solvers)) + 0.5) + 0.82 * slants
     width = left + max(cell * len(solvers), ends.max()) + 0.1
-    notes = footnotes(solvers.values())
-    pitch = float(np.clip(6.0 / len(rows), 0.15, 0.27))
-    chart = Chart(title, _CAPTION, (width, top + pitch * len(rows) + 0.08 + 0.16 * len(notes)))
-    axes = ruled_axes(chart, top, pitch, len(rows), notes)
+    chart = Ruled(title, _CAPTION, width, top, len(rows), footnotes(solvers.values()))
+    axes = chart.axes
 
     cells = [[_cell(row, label, across) for label in solvers] for row in rows]
     edges = left + cell * np.arange(len(solvers) + 1)
@@ -61,27 +58,17 @@ def race_map(title: str, experiments: list[Ranking], races: list[Ranking]) -> Ch
     axes.pcolormesh(edges, np.arange(len(rows) + 1) - 0.5, fills, edgecolor="white", linewidth=0.8)
     for x, name in zip(edges + cell / 2, solvers.values(), strict=False):
         if is_slanted:
-            axes.text(x, -0.8, chart.text(name, 30), size=FONT, rotation=35, rotation_mode="anchor")
+            chart.write(x, -0.8, chart.text(name, 30), rotation=35, rotation_mode="anchor")
         else:
-            axes.text(x, -0.7, chart.wrapped(name, across + 1), size=FONT, ha="center", va="bottom")
+            chart.write(x, -0.7, chart.wrapped(name, across + 1), ha="center", va="bottom")
     for y, drawn in enumerate(cells):
         if groups and (y == 0 or groups[y] != groups[y - 1]):
-            axes.text(
-                0.04, y, chart.text(groups[y], 24), size=FONT, va="center_baseline", color=SOFT
-            )
-            axes.plot([0.04, edges[-1]], [y - 0.5] * 2, color="#b8c0cb", linewidth=0.6)
-        axes.text(
-            0.04 + letter * group_letters,
-            y,
-            chart.text(titles[y], letters),
-            size=FONT,
-            va="center_baseline",
-        )
+            chart.write(MARGIN, y, chart.text(groups[y], 24), color=SOFT)
+            axes.plot([MARGIN, edges[-1]], [y - 0.5] * 2, color="#b8c0cb", linewidth=0.6)
+        chart.write(MARGIN + letter * group_letters, y, chart.text(titles[y], letters))
         for x, each in zip(edges + cell / 2, drawn, strict=False):
             if each.text:
-                axes.text(
-                    x, y, each.text, size=FONT, ha="center", va="center_baseline", color=each.ink
-                )
+                chart.write(x, y, each.text, ha="center", color=each.ink)
     return chart
 
 

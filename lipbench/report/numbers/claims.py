@@ -1,6 +1,6 @@
 """Verdicts on a suite's claims, computed from the runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf, isnan, nan
 
@@ -10,7 +10,7 @@ from lipbench.report.entries.schema import Claim
 from lipbench.report.numbers.ranking import RESOLUTION
 from lipbench.report.numbers.run_data import RunData, parameter, summarise
 from lipbench.report.numbers.statistics import paired_ratio
-from lipbench.report.text import LOOPED, READS_MATRIX, TIMES, amount, number
+from lipbench.report.text import LOOPED, MISSING, READS_MATRIX, TIMES, amount, number
 
 _MARKS = {"products": ("reads_matrix", READS_MATRIX), "seconds": ("looped", LOOPED)}
 
@@ -131,3 +131,15 @@ def claimed(claim: Claim, value: float) -> str:
     if claim.is_ratio and not isnan(value):
         return number(value) + TIMES
     return amount(value, claim.quantity)
+
+
+def claimed_range(claim: Claim, values: Iterable[float]) -> str:
+    known = sorted(value for value in values if not isnan(value))
+    ends = dict.fromkeys(claimed(claim, end) for end in known[:1] + known[-1:])
+    return " to ".join(ends) or MISSING
+
+
+def bound_mark(cases: list[Case]) -> str:
+    """Which way our figures could still move, since runs were cut short."""
+    may_rise, may_fall = any(c.high == inf for c in cases), any(c.low == -inf for c in cases)
+    return "~" if may_rise and may_fall else "≥" * may_rise + "≤" * may_fall

@@ -19,6 +19,7 @@ from lipbench.report.text import LOOPED, READS_MATRIX, listed, literal
 
 BROKEN = ("unsupported", "error", "crashed", "diverged")  # what these runs spent bounds nothing
 MARKS = {"is_baseline": "(baseline)", "reads_matrix": READS_MATRIX, "looped": LOOPED}
+_parsed = cache(json.loads)
 _WHY_OMITTED = {
     "iterations": "for solving in one step",
     "products": "for making none",
@@ -45,9 +46,6 @@ class RunData:
 
     def settings(self, experiment: str) -> dict[str, Any]:
         return self.info.get("experiments", {}).get(experiment, {})
-
-    def stops_itself(self, experiment: str) -> bool:
-        return self.settings(experiment).get("stop") == "solver"
 
     def timed_alike(self, runs: pd.DataFrame) -> bool:
         return runs.host.nunique() <= 1 and not self.info.get("by_counts")
@@ -195,11 +193,6 @@ def parameter(runs: pd.DataFrame, name: str) -> pd.Series:
     if name in PLACE:
         return runs[name].astype(str)
     return runs.problem_parameters.map(lambda text: literal(_parsed(text).get(name, "")))
-
-
-@cache
-def _parsed(text: str) -> dict[str, Any]:
-    return json.loads(text)
 
 
 def _rows_of(runs: pd.DataFrame, column: str, names: Iterable[str]) -> pd.DataFrame:

@@ -104,7 +104,7 @@ class _ByTitle(Mapping[str, Made], Generic[Made]):
 
     def __getitem__(self, title: str) -> Made:
         if title not in self._makers:
-            raise KeyError(f"nothing has the title {title!r}; {nearest(str(title), self._makers)}")
+            raise KeyError(f"nothing has the title {title!r}; {nearest(title, self._makers)}")
         if title not in self._made:
             self._made[title] = self._makers[title]()
         return self._made[title]

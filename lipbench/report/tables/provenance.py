@@ -32,14 +32,10 @@ def _tuning(data: RunData, runs: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _how_chosen(data: RunData, runs: pd.DataFrame) -> str:
-    source = runs.parameter_source.iloc[0]
+    source, measured = runs.parameter_source.iloc[0], set(runs.seed)
     spent = dict.fromkeys(
         f"{counted(entry['trials'], 'trial')} on {counted(len(entry['seeds']), 'seed')} "
-        + (
-            "also measured"
-            if runs.seed.isin(entry["seeds"]).any()
-            else "apart from the measured ones"
-        )
+        + ("also measured" if measured & {*entry["seeds"]} else "apart from the measured ones")
         for entry in _tuning(data, runs)
         if "trials" in entry
     )
@@ -153,7 +149,7 @@ def conditions(data: RunData, experiment: str, runs: pd.DataFrame) -> str:
     run = runs.iloc[0]
     sizes = [counted(runs[column].nunique(), column) for column in ("problem", "seed")]
     text = f"{', '.join(sizes)}; the target is {run.criterion} at most {run.target:g}."
-    if data.stops_itself(experiment):
+    if data.settings(experiment).get("stop") == "solver":
         text += " Each solver stops by its own rule, so their costs buy different accuracies."
     for label, own in runs.groupby("label", sort=False):
         if (variants := own.variant.nunique()) > 1:

@@ -201,9 +201,6 @@ def _reading(ranking: Ranking, ratio: Ratio, words: dict[int, str]) -> str:
 
 
 def _ratio_cell(ratio: Ratio) -> Cell:
-    text = (
-        number(ratio.value)
-        + TIMES * bool(ratio.pairs)
-        + f" ({interval(ratio)})" * (ratio.pairs > 1)
-    )
+    text = number(ratio.value) + TIMES * bool(ratio.pairs)
+    text += f" ({interval(ratio)})" * (ratio.pairs > 1)
     return Cell(text, ratio.value, {"95% low": ratio.low, "95% high": ratio.high})

@@ -152,10 +152,6 @@ def _is_prose(cells: list[Cell]) -> bool:
 def _field(value: str | float) -> str | float:
     if isinstance(value, str):
         return for_spreadsheet(value)
-    return (
-        ""
-        if math.isnan(value)
-        else int(value)
-        if value.is_integer() and abs(value) < 1e15
-        else value
-    )
+    if math.isnan(value):
+        return ""
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value

@@ -1,10 +1,10 @@
 """Each claim's published figures beside ours."""
 
 from functools import partial
-from math import inf, isnan
+from math import isnan
 
 from lipbench.report.entries.schema import Claim
-from lipbench.report.numbers.claims import Case, Finding, claimed
+from lipbench.report.numbers.claims import Case, Finding, bound_mark, claimed, claimed_range
 from lipbench.report.tables.table import Cell, Table
 from lipbench.report.text import MISSING
 
@@ -42,18 +42,14 @@ def case_table(findings: list[Finding]) -> Table:
             f"{claim.text} {finding.mark}".strip(),
             claim.setting,
             case.name,
-            Cell(
-                " to ".join(dict.fromkeys(claimed(claim, end) for end in case.published)),
-                case.published[0],
-                {"high": case.published[1]},
-            ),
+            Cell(claimed_range(claim, case.published), low, {"high": high}),
             Cell(_ours(claim, case), case.ours, {"at least": case.low, "at most": case.high}),
             Cell(verdict, tone=TONES[verdict]),
         ]
         for finding in findings
         for claim in [finding.claim]
         for case in finding.cases
-        for verdict in [_CASE_VERDICTS[case.holds(claim)]]
+        for (low, high), verdict in [(case.published, _CASE_VERDICTS[case.holds(claim)])]
     ]
     header = ["Claim", "Setting", "Case", "Published", "Ours", "Verdict"]
     return Table("Claims, case by case", header, rows)
@@ -61,15 +57,14 @@ def case_table(findings: list[Finding]) -> Table:
 
 def _published(claim: Claim) -> str:
     if isinstance(claim.published, list):
-        return " to ".join(claimed(claim, end) for end in claim.published)
+        return claimed_range(claim, claim.published)
     if isinstance(claim.published, dict):
         return ", ".join(claimed(claim, value) for value in claim.published.values())
     return claimed(claim, claim.published)
 
 
 def _ours(claim: Claim, case: Case) -> str:
-    mark = ["", "≥ ", "≤ ", "~"][(case.high == inf) + 2 * (case.low == -inf)]
-    return mark + claimed(claim, case.ours)
+    return f"{bound_mark([case])} {claimed(claim, case.ours)}".lstrip().replace("~ ", "~")
 
 
 def _found(finding: Finding) -> str:
