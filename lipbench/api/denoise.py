@@ -67,7 +67,7 @@ def denoise_colour(
 ) -> tuple[Array, Array]:
     """The clean colours, and each one's sigma as given or estimated."""
     rows, columns, count = colour.shape
-    require(method in METHODS, f"there is no method {method!r}; {nearest(str(method), METHODS)}")
+    require(method in METHODS, f"there is no method {method!r}; {nearest(method, METHODS)}")
     require(
         isinstance(patch, Integral) and patch >= 2,
         f"patch must be a whole number, 2 or more, not {patch!r}",

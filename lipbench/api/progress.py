@@ -5,11 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+def is_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is none, or it is closed
+        return False
+
+
 @contextmanager
 def showing_progress(label: str, total: int, show: bool | None) -> Iterator[Callable[[], None]]:
     """Give a function to call after each step. If `show` is None, only a terminal is told."""
-    in_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if in_terminal and show is not False:
+    if show is not False and is_terminal():
         from rich.console import Console
         from rich.progress import Progress
 

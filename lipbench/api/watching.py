@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lipbench.api.progress import is_terminal
 from lipbench.api.result import Result
 from lipbench.core.arrays import Array
 from lipbench.core.driving.drive import Solved
@@ -24,9 +25,10 @@ class Watch:
 
     def __init__(self, progress: bool | None, callback: Callable[[Result], Any] | None) -> None:
         require(callback is None or callable(callback), "callback must be a function of a result")
-        self.in_terminal = progress is not False and _is_terminal()
+        self.in_terminal = progress is not False and is_terminal()
         self.shown, self.callback = bool(progress) or self.in_terminal, callback
         self.stage, self.stopped, self._width = "solving", False, 0
+        self._gap = "no gap yet"  # many solvers estimate it only now and then
         self._began = perf_counter()
         self._due = self._began + QUIET_SECONDS
 
@@ -77,12 +79,3 @@ class Watch:
             print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
         else:
             print(line, file=sys.stderr, flush=True)
-
-    _gap = "no gap yet"  # many solvers estimate it only now and then
-
-
-def _is_terminal() -> bool:
-    try:
-        return sys.stderr.isatty()
-    except (AttributeError, ValueError):  # there is none, or it is closed
-        return False

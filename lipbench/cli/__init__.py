@@ -25,17 +25,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command("run")(run)
-app.command("report")(report)
-app.command("compare")(compare)
-app.command("merge")(merge)
-app.command("tune")(tune)
-app.command("list")(list_items)
-app.command("new")(new)
-app.command("check")(check)
-app.command("solve")(solve)
-app.command("denoise")(denoise)
-app.command("warmup")(warmup)
+for command in (run, report, compare, merge, tune, list_items, new, check, solve, denoise, warmup):
+    app.command(command.__name__.removesuffix("_items"))(command)
 
 
 def _print_version(asked: bool) -> None:
@@ -44,15 +35,13 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option(
+    "--version", help="Print the version.", callback=_print_version, is_eager=True
+)
+
+
 @app.callback()
-def _group(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", help="Print the version.", callback=_print_version, is_eager=True
-        ),
-    ] = False,
-) -> None:
+def _group(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 

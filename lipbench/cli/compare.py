@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lipbench.cli.run_output import say
+from lipbench.cli.run_output import print_notices, say
 
 if TYPE_CHECKING:
     from lipbench.report.numbers.statistics import Ratio
@@ -28,8 +28,7 @@ def compare(
         say(f"  {'; '.join(change.regressions + change.improvements)}")
         if change.products.pairs or change.seconds.pairs:
             say(f"  products {_shown(change.products)}, time {_shown(change.seconds)}")
-    for notice in found.notices:
-        say(f"notice: {notice}", fg="yellow")
+    print_notices(found.notices)
     worse = sum(bool(change.regressions) for change in changed)
     overall = f"products {_shown(found.products)}, time {_shown(found.seconds)}"
     say(f"Over {found.pairs} paired runs: {overall}.")

@@ -1,12 +1,12 @@
 """`lipbench list`: what a suite can name."""
 
 import inspect
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lipbench.core.errors import nearest, require
+from lipbench.cli.options import Plugins
+from lipbench.core.errors import require_known
 
 if TYPE_CHECKING:
     from lipbench.registry import Entry
@@ -16,15 +16,13 @@ def list_items(
     kind: Annotated[
         str | None, typer.Argument(help="Only costs, operators, problems, solvers or metrics.")
     ] = None,
-    plugin: Annotated[
-        list[Path] | None, typer.Option(help="A plugin file or folder. May be repeated.")
-    ] = None,
+    plugin: Plugins = None,
 ) -> None:
     """Show every cost, operator, problem, solver and metric, with its origin and parameters."""
     from lipbench.registry import KINDS, Registry
 
     kinds = KINDS if kind is None else (kind.lower().removesuffix("s"),)
-    require(kinds[0] in KINDS, f"unknown kind {kind!r}; {nearest(kinds[0], KINDS)}")
+    require_known("kind", kinds[0], KINDS)
     registry = Registry(plugin or ())
     for each in kinds:
         typer.secho(f"{each.capitalize()}s", bold=True)

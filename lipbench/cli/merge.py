@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lipbench.cli.run_output import say
+from lipbench.cli.run_output import print_notices, say
 
 
 def merge(
@@ -24,8 +24,7 @@ def merge(
     from lipbench.report import build
 
     results = merging.merge(directories, out := out.expanduser(), by_counts=counts)
-    for notice in results.info["notices"]:
-        say(f"notice: {notice}", fg="yellow")
+    print_notices(results.info["notices"])
     say(f"{len(results.runs):,} runs. Results: {out}")
     if report:
         say(f"Report: {build(out)}")

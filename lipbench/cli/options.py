@@ -1,4 +1,4 @@
-"""Options that `run` and `tune` share."""
+"""Options that several commands share."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,9 @@ import typer
 
 Suite = Annotated[str, typer.Argument(help="A suite file, or a bundled name such as paper.")]
 Experiments = Annotated[list[str] | None, typer.Option(help="Only this one. May be repeated.")]
-Plugins = Annotated[list[Path] | None, typer.Option(help="A file or folder. May be repeated.")]
+Plugins = Annotated[
+    list[Path] | None, typer.Option(help="A plugin file or folder. May be repeated.")
+]
 Added = Annotated[
     list[str] | None,
     typer.Option(

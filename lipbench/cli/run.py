@@ -62,6 +62,5 @@ def run(
     run_output.say(f"Results: {folder}")
     if report:
         run_output.say(f"Report: {reporting.build(folder)}")
-    for fault in plan.maker.builder.registry.faults:  # last: loading them must not cost a run
-        run_output.say(f"notice: {fault}", fg="yellow")
+    run_output.print_notices(plan.maker.builder.registry.faults)  # last, so a hang costs no run
     raise typer.Exit(1 if summary.faults else 0)

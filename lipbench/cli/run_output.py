@@ -78,7 +78,7 @@ def print_plan(runs: Sequence["PlannedRun"], notices: Iterable[str]) -> None:
         say(f"  {rules.criterion} {rules.target:g}, within {seconds} s and {iterations} iterations")
         _print_some([f"  problem  {problem}" for problem in problems])
         _print_some([f"  solver   {label}" for label in labels])
-    _print_notices(notices)
+    print_notices(notices)
     say(f"{_some(len(runs), 'run')} planned; none was run.")
 
 
@@ -94,7 +94,7 @@ def print_summary(summary: "Summary") -> None:
         say("")
     faults = _grouped(summary.faults, lambda row: (row["label"], row["status"], row["message"]))
     _print_some([_fault(same) for same in faults.values()], fg="red")
-    _print_notices(summary.notices)
+    print_notices(summary.notices)
     reused = len(summary.rows) - summary.measured
     say(
         f"{_some(len(summary.rows), 'run')}: {summary.measured:,} measured, {reused:,} reused. "
@@ -133,7 +133,7 @@ def _print_some(lines: Sequence[str], **style: Any) -> None:
         say(f"  and {len(lines) - MOST_LINES:,} more")
 
 
-def _print_notices(notices: Iterable[str]) -> None:
+def print_notices(notices: Iterable[str]) -> None:
     for notice in notices:
         say(f"notice: {notice}", fg="yellow")
 

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from lipbench.cli.notes import note, warnings_as_notes
+from lipbench.cli.options import Plugins
 from lipbench.core.errors import require
 
 if TYPE_CHECKING:
@@ -63,9 +64,7 @@ def solve(
     cost_option: Annotated[Settings, Option(help=_SETTING.format("cost"))] = None,
     solver: Annotated[str, Option(help="See `lipbench list solvers`.")] = "auto",
     solver_option: Annotated[Settings, Option(help=_SETTING.format("solver"))] = None,
-    plugin: Annotated[
-        list[Path] | None, Option(help="A plugin file or folder. May be repeated.")
-    ] = None,
+    plugin: Plugins = None,
     shape: Annotated[
         str | None, Option(help="The unknown's shape, as 30x40, if A acts on it row by row.")
     ] = None,
@@ -139,23 +138,16 @@ def solve(
     raise typer.Exit(0 if certified else 1)
 
 
-_SHOWN = {
-    "status": "",
-    "cost": ".10g",
-    "lower_bound": ".10g",
-    "gap": ".2e",
-    "residual": ".10g",
-    "eps": ".10g",
-    "iterations": "d",
-}
-_SHOWN_IN_OTHER_FORMS = {"status": "", "objective": ".10g", "lower_bound": ".10g", "gap": ".2e"}
-_SHOWN_IN_OTHER_FORMS |= {"cost": ".10g", "residual": ".10g", "penalty": ".10g", "iterations": "d"}
+_SHOWN = "status cost lower_bound gap residual eps iterations"
+_SHOWN_IN_OTHER_FORMS = "status objective lower_bound gap cost residual penalty iterations"
+_STYLES = {"status": "", "gap": ".2e", "iterations": "d"}  # the others have ten digits
 _MOST_ROWS = 20
 
 
 def _show(result: "Result") -> bool:
     """Print the result, and say whether all of it is certified."""
-    shown = _SHOWN if result.form == "eps" and result.curve is None else _SHOWN_IN_OTHER_FORMS
+    names = _SHOWN if result.form == "eps" and result.curve is None else _SHOWN_IN_OTHER_FORMS
+    shown = {name: _STYLES.get(name, ".10g") for name in names.split()}
     if isinstance(result.status, str):
         for name, form in shown.items():
             typer.echo(f"{name.replace('_', ' ') + ':':<13}{getattr(result, name):{form}}")

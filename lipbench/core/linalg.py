@@ -57,9 +57,8 @@ def least_squares(batch: Batch) -> Array:
         return batch.adjoint(batch.x)
     matrix = dense_matrix(batch)
     if matrix is None:
-        return cgls(batch, EXACT / 10 * norm(batch.x), 20 * min(batch.unknowns, batch.x.shape[1]))[
-            0
-        ]
+        limit = 20 * min(batch.unknowns, batch.x.shape[1])
+        return cgls(batch, EXACT / 10 * norm(batch.x), limit)[0]
     solve = batch.once("pseudoinverse", lambda: interruptible(_pseudoinverse, matrix))
     return on_columns(solve, len(matrix), batch.x)
 

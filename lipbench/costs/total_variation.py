@@ -21,9 +21,7 @@ class TotalVariation(CompositeCost):
     """The sum of the sizes of the forward differences, for images and signals with steps."""
 
     isotropic: bool = True  # a pixel's differences count by their Euclidean norm, or each alone
-    axes: int | Sequence[int] | None = (
-        None  # to take differences along; by default, all but the channels
-    )
+    axes: int | Sequence[int] | None = None  # of the differences; by default, all but the channels
     channel_axis: int | None = None  # the colours along it share one norm, so their edges align
 
     is_thread_safe = True

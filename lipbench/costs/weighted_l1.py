@@ -15,9 +15,7 @@ from lipbench.costs.weighted_sum import WeightedSum, Weights, miscounted, set_we
 class WeightedL1(WeightedSum):
     """The sum of magnitudes, each times its own weight."""
 
-    weights: Weights = (
-        None  # flat or like the unknown; zero frees an entry, and infinity removes it
-    )
+    weights: Weights = None  # flat or like the unknown; zero frees an entry, infinity removes it
 
     def __post_init__(self) -> None:
         set_weights(self)

@@ -36,12 +36,11 @@ class WeightedSum(StackedCost):
         charged, removed = (
             np.flatnonzero(each[labels]) for each in (_charged(weights), weights == np.inf)
         )
-        kept = Term(
-            self._on_some(labels[charged], weights), Selection(shape, charged.shape, charged)
-        )
-        return [kept, Term(L1(), Selection(shape, removed.shape, removed), np.inf)][
-            : 1 + bool(removed.size)
-        ]
+        kept = self._on_some(labels[charged], weights)
+        terms = [Term(kept, Selection(shape, charged.shape, charged))]
+        if removed.size:
+            terms.append(Term(L1(), Selection(shape, removed.shape, removed), np.inf))
+        return terms
 
     def _labels(self, shape: Shape) -> Array:
         """The part that each flat entry belongs to."""

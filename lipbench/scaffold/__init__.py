@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from lipbench.core.errors import InputError, nearest, require
+from lipbench.core.errors import InputError, require, require_known
 from lipbench.registry import KINDS, installed
 from lipbench.scaffold.writing import render, write
 
@@ -17,13 +17,11 @@ LANGUAGES = {
 
 def create(kind: str, folder: Path, batch: bool = False, external: str | None = None) -> list[Path]:
     """The item takes the folder's name. Returns the files, with the one to edit first."""
-    if kind not in KINDS:
-        raise InputError(f"unknown kind {kind!r}; {nearest(kind, KINDS)}")
+    require_known("kind", kind, KINDS)
     require(kind == "solver" or not batch, "--batch is for solvers")
     if external is not None:
         require(kind == "solver" and not batch, "--external is for solvers, and not with --batch")
-        hint = nearest(external, LANGUAGES)
-        require(external in LANGUAGES, f"unknown language {external!r}; {hint}")
+        require_known("language", external, LANGUAGES)
     name = folder.name
     require(
         re.fullmatch(r"[A-Za-z0-9]+([-_.][A-Za-z0-9]+)*", name),

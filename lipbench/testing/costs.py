@@ -116,15 +116,10 @@ class _Trial:
     def answers(self) -> None:
         """Every method gives something of the right form."""
         v, defines = 100 * self.generic[0], self.cost.defines
-        needed = {
-            "atom": False,
-            "value": not defines("atom"),
-            "polar": not defines("atom"),
-            "project": not (defines("atom") or defines("prox")),
-            "prox": False,
-        }
-        for method in needed:
-            if needed[method] or defines(method):
+        needed = set() if defines("atom") else {"value", "polar", "project"}
+        needed -= {"project"} if defines("prox") else set()
+        for method in ("atom", "value", "polar", "project", "prox"):
+            if method in needed or defines(method):
                 getattr(self, method)(*((v, 1.0) if method == "prox" else (v,)))
 
     def findings(self) -> Iterator[Finding]:

@@ -48,7 +48,7 @@ def found_by(*checks: Callable[[], object]) -> Iterator[Finding]:
 
 def call(item: Any, method: str, **inputs: Any) -> Any:
     """Call a method on copies of the inputs, which it must leave alone."""
-    copies = {name: _copied(value) for name, value in inputs.items()}
+    copies = {name: v.copy() if isinstance(v, np.ndarray) else v for name, v in inputs.items()}
     shown: dict[str, Any] = {
         name: value for name, value in inputs.items() if isinstance(value, np.ndarray | Real)
     }
@@ -96,10 +96,6 @@ def draw(rng: np.random.Generator, shape: Shape, is_complex: bool) -> Array:
     """Random entries with two decimals, so that a printed counter-example can be typed back in."""
     real, imaginary = rng.standard_normal((2, *shape)).round(2)
     return real + 1j * imaginary if is_complex else real
-
-
-def _copied(value: Any) -> Any:
-    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _shown(value: Any) -> str:

@@ -68,11 +68,8 @@ class _Trial:
             message = "is false, but real input gives complex output"
             expect(self.is_complex or not np.iscomplexobj(act(a)), "is_complex", message)
             expect(close(act(a), act(a)), method, "gives two answers to one input", input=a)
-            for t in (
-                -2.0,
-                1e4,
-                *([1j] if self.is_complex and self.operator.is_complex_linear else []),
-            ):
+            is_complex_linear = self.is_complex and self.operator.is_complex_linear
+            for t in (-2.0, 1e4, 1j) if is_complex_linear else (-2.0, 1e4):
                 whole, parts = act(t * a + b), t * act(a) + act(b)
                 message = f"is not linear: {method}(t a + b) is not t {method}(a) + {method}(b)"
                 expect(close(whole, parts), method, message, t=t, a=a, b=b, left=whole, right=parts)

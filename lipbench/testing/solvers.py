@@ -44,11 +44,8 @@ class _Case:
     @cached_property
     def optimum(self) -> float:
         p = self.problem
-        return float(
-            solve(
-                p.operator, p.measurement, p.eps, cost=p.cost, bounds=p.bounds, tol=TARGET / 1e3
-            ).cost
-        )
+        problem = p.operator, p.measurement, p.eps, p.cost
+        return float(solve(*problem, bounds=p.bounds, tol=TARGET / 1e3).cost)
 
     def error(self, f: Array) -> float:
         p = self.problem

@@ -98,7 +98,7 @@ def test_progress_shows_the_gap_only_in_a_terminal(monkeypatch, capsys):
     monkeypatch.setattr(watching, "TERMINAL_SECONDS", 0)
     hidden = lipbench.solve(A, x, 1.0, solver="cp")
     assert not capsys.readouterr().err
-    monkeypatch.setattr(watching, "_is_terminal", lambda: True)
+    monkeypatch.setattr(watching, "is_terminal", lambda: True)
     shown = lipbench.solve(A, x, 1.0, solver="cp")
     text = capsys.readouterr().err
     assert "solving: iteration 20, gap " in text and text.endswith(" \r") and "\n" not in text

@@ -22,6 +22,5 @@ def denoise(colour: Array, noise: Noise, patch: int, progress: bool | None) -> I
     cost = TotalVariation(channel_axis=-1)
     least = solve(identity, identity.apply(scaled), sigma=SHARE, cost=cost, tol=TOLERANCE).solution
     for plane, sigma, mean in zip(np.moveaxis(least, 2, 0), noise.sigma, means, strict=True):
-        yield (
-            plane - plane.mean()
-        ) * sigma + mean  # as at the optimum, and no further from the image
+        # The mean is kept, as at the optimum. That takes it no further from the image.
+        yield (plane - plane.mean()) * sigma + mean

@@ -94,9 +94,8 @@ def _unpacked(values: Array, attributes: Any, name: str) -> Array:
         is_missing = key in attributes and np.isin(values, attributes[key]).any()
         require(not is_missing, f"{name} has missing values, marked by its {key}")
     if "scale_factor" in attributes or "add_offset" in attributes:
-        return values * np.float64(attributes.get("scale_factor", 1)) + attributes.get(
-            "add_offset", 0
-        )
+        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        return values * np.float64(scale) + offset
     return values
 
 

@@ -130,18 +130,8 @@ class TimedRun:
             penalty = float(self.context.reference.penalty[rows.start])
         x, start = read_only(batch.x.copy()), None if start is None else start.copy()
         path = tuple(map(float, self.posed.instance.path))
-        return Batch(
-            self.counter,
-            batch.cost,
-            x,
-            batch.eps.copy(),
-            start,
-            penalty,
-            memo,
-            path,
-            batch.bounds,
-            batch.form,
-        )
+        own: dict[str, Any] = {"x": x, "eps": batch.eps.copy(), "start": start, "memo": memo}
+        return replace(batch, operator=self.counter, penalty=penalty, path=path, **own)
 
     def _run_batch(self, given: Batch, known: Outcomes, rows: slice) -> None:
         """Advance one batch until each row has ended, and leave the last iterates in `known.f`."""

@@ -12,6 +12,8 @@ from lipbench.harness.storage.schema import BLANKS, FORMAT_VERSION, INFO_KEY, LA
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_MALFORMED = KeyError, TypeError, ValueError, RecursionError
+
 
 def _no_ladders() -> "DataFrame":
     from pandas import DataFrame
@@ -79,14 +81,7 @@ def read_info(folder: Path, *, damaged_is_fine: bool = False) -> dict[str, Any]:
         with path.open("rb") as file:
             info = json.loads(pyarrow.parquet.read_schema(file).metadata[INFO_KEY])
         version = info["format"]
-    except (
-        OSError,
-        pyarrow.ArrowException,
-        KeyError,
-        TypeError,
-        ValueError,
-        RecursionError,
-    ) as error:
+    except (OSError, pyarrow.ArrowException, *_MALFORMED) as error:
         if damaged_is_fine:
             return {}
         raise InputError(f"{path} is damaged, or was not written by lipbench") from error

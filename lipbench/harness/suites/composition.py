@@ -196,7 +196,7 @@ def _named(experiments: Sequence[Table], pattern: Any) -> list[Table]:
 def _require_named(experiments: Sequence[Table], pattern: Any) -> list[Table]:
     known = [name for each in experiments if each for name in _names_of_whole(each)]
     found = _named(experiments, pattern)
-    require(found, f"no experiment {pattern!r} is inherited; {nearest(str(pattern), set(known))}")
+    require(found, f"no experiment {pattern!r} is inherited; {nearest(pattern, set(known))}")
     return found
 
 

@@ -33,7 +33,7 @@ from lipbench.harness.suites.annotations import (
 )
 from lipbench.harness.suites.by_problem import Facts, depends, resolved, with_each_case
 from lipbench.harness.suites.composition import Entry
-from lipbench.harness.suites.items import ItemMaker, Origin
+from lipbench.harness.suites.items import ItemMaker, Origin, held_fields
 from lipbench.harness.suites.keys import LIMITS, Experiment, Marks, at, complaint, validated
 from lipbench.harness.suites.suite import portable
 from lipbench.harness.suites.tuned_values import Range
@@ -131,7 +131,7 @@ def read_entry(maker: ItemMaker, kind: str, entry: Any) -> Sweep:
             table.update(_file_fields(origin.source, types) | table)
         for name in table:
             if name not in types:
-                hint = nearest(str(name), [*types, "label", *keys]) if types else "it takes none"
+                hint = nearest(name, [*types, "label", *keys]) if types else "it takes none"
                 raise InputError(f"unknown parameter {name!r}; {hint}")
         values = {}
         for name, given in table.items():
@@ -179,12 +179,11 @@ def _origin(maker: ItemMaker, kind: str, given: Any) -> Origin:
 
 def _file_fields(instance: Any, types: Mapping[str, Any]) -> dict[str, Any]:
     """The input files of a ready-made instance, which must be hashed and shipped like any."""
-    names = [each.name for each in fields(instance) if each.init] if is_dataclass(instance) else []
-    held = {name: getattr(instance, name) for name in names if Path in members(types.get(name))}
     return {
         name: value
-        for name, value in held.items()
-        if isinstance(value, str | Path) and os.path.isfile(split_variable(value)[0])
+        for name, value in held_fields(instance, shown_only=False).items()
+        if Path in members(types.get(name)) and isinstance(value, str | Path)
+        if os.path.isfile(split_variable(value)[0])
     }
 
 
@@ -197,14 +196,10 @@ def _declared_ranges(cls: type) -> dict[str, Any]:
 
 
 def _read_value(maker: ItemMaker, kind: str, annotation: Any, given: Any) -> list[Any] | Range:
-    if (
-        kind == "solver"
-        and isinstance(given, Mapping)
-        and ("tune" in given or is_number(annotation))
-    ):
-        return Range.read(
-            given, whole=int in members(annotation) and float not in members(annotation)
-        )
+    is_range = isinstance(given, Mapping) and ("tune" in given or is_number(annotation))
+    if kind == "solver" and is_range:
+        types = members(annotation)
+        return Range.read(given, whole=int in types and float not in types)
     return _choices(maker, annotation, given)
 
 
@@ -228,11 +223,8 @@ def _convert(maker: ItemMaker, annotation: Any, value: Any) -> list[Any]:
         value = value.item()
     if isinstance(value, str) and value in literals:
         return [value]
-    if (
-        Cost in types
-        and isinstance(value, str)
-        and (terms := read_sum(maker.builder.registry, value))
-    ):
+    is_cost = Cost in types and isinstance(value, str)
+    if is_cost and (terms := read_sum(maker.builder.registry, value)):
         value = {"name": Sum, "costs": terms[0], "weights": terms[1]}
     is_file = Path in types and isinstance(value, str) and Path(split_variable(value)[0]).suffix
     for base, kind in () if is_file else _NESTED.items():

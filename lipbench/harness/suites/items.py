@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import Field, dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cache, cached_property
 from math import isfinite
 from pathlib import Path, PurePath
@@ -52,7 +52,7 @@ class Origin:
         defaults = _defaults(self.cls)
         return {
             name: value
-            for name, value in _held(self.source).items()
+            for name, value in held_fields(self.source).items()
             if not _same(value, defaults.get(name))
         }
 
@@ -101,7 +101,9 @@ class ItemMaker:
             raise
         except Exception as error:
             raise InputError(describe(error)) from error
-        parameters = {name: shown(arguments.get(name, held)) for name, held in _held(made).items()}
+        parameters = {
+            name: shown(arguments.get(name, held)) for name, held in held_fields(made).items()
+        }
         parameters |= {name: shown(value) for name, value in arguments.items()}
         key = digest(self._base, origin.kind, origin.name, value, code)
         files |= fingerprint.inputs
@@ -148,19 +150,18 @@ def shown(value: Any) -> Any:
     if shape := getattr(value, "shape", None) if not is_dataclass(value) else None:
         small = isinstance(value, np.ndarray) and value.size <= 8
         return shown(value.tolist()) if small else f"array {shape}"
-    if is_dataclass(value) and not isinstance(value, type) and (held := _held(value)):
+    if is_dataclass(value) and not isinstance(value, type) and (held := held_fields(value)):
         return {"name": type(value).__name__, **shown(held)}
     if isinstance(value, complex):
         return str(value)
     return getattr(value, "__name__", type(value).__name__)
 
 
-def _fields(made: Any) -> list[Field[Any]]:
-    return [each for each in fields(made) if each.init] if is_dataclass(made) else []
-
-
-def _held(made: Any) -> dict[str, Any]:
-    return {each.name: getattr(made, each.name, None) for each in _fields(made) if each.repr}
+def held_fields(made: Any, *, shown_only: bool = True) -> dict[str, Any]:
+    """The values that a dataclass was made with; none for any other object."""
+    declared = fields(made) if is_dataclass(made) else ()
+    kept = (each.name for each in declared if each.init and (each.repr or not shown_only))
+    return {name: getattr(made, name, None) for name in kept}
 
 
 @cache

@@ -149,7 +149,7 @@ def complaint(error: ValidationError, choices: Sequence[Any] = ()) -> str:
     first = error.errors()[0]
     value = first["input"]
     if choices and isinstance(value, str):
-        return f"unknown value {value!r}; {nearest(value, map(str, choices))}"
+        return f"unknown value {value!r}; {nearest(value, choices)}"
     if first["type"] in ("too_short", "string_too_short"):
         return "must not be empty"
     text = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
@@ -165,9 +165,8 @@ def validated(model: type[Model], table: Any) -> Model:
     for key in table:
         if key not in known:
             misplaced = model is SuiteFile and key in Experiment.model_fields
-            hint = nearest(str(key), known)
-            hint = "it belongs in an [[experiment]] or in [defaults]" if misplaced else hint
-            raise InputError(f"unknown key {key!r}; {hint}")
+            hint = "it belongs in an [[experiment]] or in [defaults]"
+            raise InputError(f"unknown key {key!r}; {hint if misplaced else nearest(key, known)}")
     try:
         return model.model_validate(dict(table))
     except ValidationError as error:

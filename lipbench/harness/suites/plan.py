@@ -14,21 +14,8 @@ from lipbench.harness.machine import size_text, total_memory
 from lipbench.harness.measure.reference import accuracy_for
 from lipbench.harness.storage import schema
 from lipbench.harness.suites.annotations import parameter_types
-from lipbench.harness.suites.by_problem import (
-    Facts,
-    as_text,
-    conditions,
-    depends,
-    holds,
-    listed,
-)
-from lipbench.harness.suites.entries import (
-    SWAPS,
-    Sweep,
-    read_entry,
-    read_items,
-    require_few,
-)
+from lipbench.harness.suites.by_problem import Facts, as_text, conditions, depends, holds, listed
+from lipbench.harness.suites.entries import SWAPS, Sweep, read_entry, read_items, require_few
 from lipbench.harness.suites.items import ItemMaker, shown
 from lipbench.harness.suites.keys import Experiment, at
 from lipbench.harness.suites.suite import Suite
@@ -151,15 +138,11 @@ class Plan:
                 state = "has tuned values that predate its code"
             else:
                 continue
-            advice = (
-                "tune, with any --with that you gave" if run.contender.sweep.is_added else "tune"
-            )
-            experiments.setdefault((run.label, f"{state}; run lipbench {advice}"), {})[
-                run.experiment
-            ] = None
+            advice = ", with any --with that you gave" * run.contender.sweep.is_added
+            state += f"; run lipbench tune{advice}"
+            experiments.setdefault((run.label, state), {})[run.experiment] = None
         notices = [
-            f"{label} in {', '.join(names)} {state}"
-            for (label, state), names in experiments.items()
+            f"{who} in {', '.join(where)} {what}" for (who, what), where in experiments.items()
         ]
         return [*self.suite.notices, *self.unmatched, *notices]
 

@@ -23,6 +23,7 @@ _TOO_DEEP = f"lists and tables are nested more than {DEEPEST} deep"
 class Suite:
     name: str
     path: Path | None  # None if it was built in code
+    folder: Path  # what its paths are relative to
     text: str
     parsed: Mapping[str, Any]  # as one file that extends nothing would say it
     declared: Mapping[str, Any]  # the claims, figures and tables that it does not inherit
@@ -32,11 +33,6 @@ class Suite:
     tuned_paths: list[Path]  # `lipbench tune` writes the first, and the others are inherited
     is_extended: bool  # by `extends` or by `--with`
     notices: list[str]
-
-    @property
-    def folder(self) -> Path:
-        """What the suite's paths are relative to."""
-        return self.path.parent if self.path else Path.cwd()
 
     @property
     def place(self) -> str:
@@ -88,6 +84,7 @@ def read_suite(
     return Suite(
         name=own.name or (path.stem if path else "suite"),
         path=path,
+        folder=layers[-1].folder,
         text=text,
         parsed={key: value for key, value in parsed.items() if value},
         declared=declared,

@@ -14,7 +14,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from lipbench.core.errors import InputError, nearest, require
+from lipbench.core.errors import InputError, require, require_known
 from lipbench.files.text import read_text
 
 TUNED_FORMAT = 1
@@ -30,8 +30,7 @@ class Range:
     @classmethod
     def read(cls, table: Mapping[str, Any], whole: bool) -> "Range":
         for key in table:
-            known = ("tune", "scale")
-            require(key in known, f"unknown key {key!r}; {nearest(str(key), known)}")
+            require_known("key", key, ("tune", "scale"))
         ends: Any = table.get("tune")
         require(
             isinstance(ends, list | tuple)
@@ -40,8 +39,8 @@ class Range:
             and ends[0] < ends[1],
             f"tune must be [low, high], two numbers in rising order, not {ends!r}",
         )
-        scale, scales = table.get("scale", "log" if ends[0] > 0 else "linear"), ("log", "linear")
-        require(scale in scales, f"unknown scale {scale!r}; {nearest(str(scale), scales)}")
+        scale = table.get("scale", "log" if ends[0] > 0 else "linear")
+        require_known("scale", scale, ("log", "linear"))
         require(scale == "linear" or ends[0] > 0, "a log scale needs a low end above zero")
         return cls(float(ends[0]), float(ends[1]), scale, whole)
 

@@ -136,11 +136,8 @@ def due(
     plan: Plan, chosen: Sequence[PlannedRun], *, added_only: bool, fresh: bool
 ) -> list[PlannedRun]:
     """The runs with a range, but for those that inherit values found with today's code."""
-    runs = [
-        run
-        for run in _with_ranges(chosen).values()
-        if run.contender.sweep.is_added or not added_only
-    ]
+    runs = list(_with_ranges(chosen).values())
+    runs = [run for run in runs if run.contender.sweep.is_added or not added_only]
     example = "step = { tune = [0.01, 100] }"
     example = f"--with '{{ name = \"NAME\", {example} }}'" if added_only else example
     require(runs, f"nothing to tune: give a solver a range, such as {example}")
