@@ -13,6 +13,12 @@ def by_labels(A: Any, x: Any, start: Any, name: str = "x") -> tuple[Any, Any]:
     return x, in_order(start, 1, "start", labels(x, 1), f"{name}'s columns")
 
 
+def bounds_by_labels(A: Any, bounds: Any) -> Any:
+    if labels(A, 1) is None or not isinstance(bounds, tuple | list):
+        return bounds
+    return tuple(in_order(side, 0, "bounds", labels(A, 1), "A's columns") for side in bounds)
+
+
 def labels(given: Any, axis: int) -> Any:
     """The index along this axis, or None if there is none."""
     pandas = sys.modules.get("pandas")

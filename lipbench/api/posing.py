@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lipbench.api.inputs import as_array, require_finite
+from lipbench.api.inputs import as_array
+from lipbench.api.stored import check_entries, stored
 from lipbench.core.arrays import Array, Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, require
 from lipbench.core.general.terms import leaves_of
-from lipbench.core.operator import Counted, Operator
+from lipbench.core.operator import Operator
 from lipbench.core.probing import noise, probe
 from lipbench.operators.matrix import Matrix
 from lipbench.operators.wrapped import Wrapped
@@ -59,34 +60,10 @@ def pose(A: Any, x: Array, cost: Cost, shape: Any, name: str) -> Posed:
     if not operator.has_trusted_products:
         _check_products(operator, np.iscomplexobj(x) or operator.is_complex)
     if operator.has_matrix:
-        operator = recalling(operator)
-        _check_entries(operator, x)
+        operator = stored(operator)
+        check_entries(operator, x)
     _check_terms(cost, tuple(operator.input_shape), np.iscomplexobj(x) or operator.is_complex)
     return Posed(operator, x, solution_shape, prod(given), given)
-
-
-def recalling(operator: Operator) -> Operator:
-    sides = prod(operator.output_shape) + prod(operator.input_shape)
-    is_large = operator.has_matrix and operator.matrix().size >= 100 * sides
-    return _Recalling(operator) if is_large else operator
-
-
-class _Recalling(Counted, same_products=True):
-    """A large matrix that spares a pass when asked twice running for the same adjoint product.
-
-    A fast solve is a handful of passes. Its first repeats the check's, and the proof's its last.
-    """
-
-    last: tuple[Array, Array] | None = None
-
-    def adjoint_many(self, u: Array) -> Array:
-        if len(u) > 1:
-            return super().adjoint_many(u)
-        if (last := self.last) and last[0].dtype == u.dtype and np.array_equal(last[0], u):
-            return last[1].copy()
-        answer = super().adjoint_many(u)
-        self.last = u.copy(), answer.copy()
-        return answer
 
 
 def _as_shape(shape: Any) -> Shape | None:
@@ -125,19 +102,6 @@ def _adapt(
         columns = None  # a column vector is a vector to the solvers
     operator = (Wrapped if matrix_free else Matrix)(A, columns, shape)
     return operator, shape or (unknowns, *given[1:])
-
-
-def _check_entries(operator: Operator, x: Array) -> None:
-    matrix = operator.matrix()
-    if isinstance(matrix, np.ndarray):
-        # Any bad entry shows in A' x, unless BLAS skips a row for a zero in x.
-        with np.errstate(all="ignore"):
-            gain = np.abs(operator.adjoint(x[0])).max() / np.abs(x[0]).max()
-        if not (x[0].all() and 1e-80 < gain < 1e80):
-            require_finite("A", matrix)
-    else:
-        matrix = matrix.tocsr()
-        require_finite("A", matrix.data, lambda at: [axis[at] for axis in matrix.tocoo().coords])
 
 
 def _check_terms(cost: Cost, shape: Shape, is_complex: bool) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lipbench.api.forms import Form
 from lipbench.api.inputs import as_array, as_cost, as_start, require_finite
-from lipbench.api.labels import by_labels, in_order, labels
+from lipbench.api.labels import bounds_by_labels, by_labels, in_order, labels
 from lipbench.api.posing import Posed, pose
 from lipbench.api.result import Result
 from lipbench.api.weights import as_weights, weighted
@@ -53,8 +53,10 @@ def one_problem(
         start = as_start(
             start, posed.solution_shape, posed.operator.is_complex or np.iscomplexobj(posed.x)
         )
-    x = np.ascontiguousarray(posed.x[0])
-    return posed, Batch.of(Problem(Counted(posed.operator), x, 0.0, cost, start, bounds=bounds))
+    x, operator = np.ascontiguousarray(posed.x[0]), posed.operator
+    operator = operator if operator.has_matrix else Counted(operator)  # as `pose` does the others
+    bounds = bounds_by_labels(A, bounds)
+    return posed, Batch.of(Problem(operator, x, 0.0, cost, start, bounds=bounds))
 
 
 def results(solved: Solved, batch: Batch, form: Form, posed: Posed) -> Iterator[Result]:
@@ -104,6 +106,6 @@ def _matching_penalty(batch: Batch, best: Certificate, eps: Array, cost: Array) 
     penalty = np.where(best.lower_bound > 0, eps * divide(best.polar, size), np.nan)
     if batch.objective:  # a budget that leaves no residual
         penalty[(best.cost == 0) & best.feasible] = 0
-    if not batch.form and len(rows := np.flatnonzero((cost == 0) & best.feasible)):
+    if not batch.form and len(rows := ((cost == 0) & best.feasible).nonzero()[0]):
         penalty[rows] = batch.polar(batch.adjoint(batch.x[rows]))  # the least that gives zero
     return penalty

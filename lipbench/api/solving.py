@@ -21,7 +21,7 @@ from lipbench.api.inputs import (
     as_start,
     require_finite,
 )
-from lipbench.api.labels import by_labels, in_order, labels
+from lipbench.api.labels import bounds_by_labels, by_labels, in_order, labels
 from lipbench.api.path import follow_path, own_grid
 from lipbench.api.posing import Posed
 from lipbench.api.problem import SCALARS, one_problem, pose_weighted, results, scalars, scaled_duals
@@ -207,6 +207,7 @@ def solve_many(
         f"one, or one for each of the {count} columns of X",
     )
     levels = np.broadcast_to(form.levels.ravel(), count).copy()
+    bounds = bounds_by_labels(A, bounds)
     box = ProblemSet(operator, posed.x, 0.0, the_cost, bounds=bounds).bounds  # checks that all fit
     dtype = in_field_of(operator, posed.x[:1]).dtype
     if start is not None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lipbench.api.inputs import as_array
-from lipbench.api.posing import Posed, recalling
+from lipbench.api.posing import Posed
+from lipbench.api.stored import stored
 from lipbench.core.arrays import Array, Shape, flat, is_sparse
 from lipbench.core.errors import InputError, require
 from lipbench.core.operator import Operator, StackedOperator
@@ -34,7 +35,7 @@ def as_weights(given: Any, posed: Posed) -> Array:
 def weighted(posed: Posed, weights: Array) -> Posed:
     """Measurements of weight zero are dropped, so they may hold anything."""
     kept = np.flatnonzero(weights)
-    operator = recalling(_scaled_rows(posed.operator, np.sqrt(weights)))
+    operator = stored(_scaled_rows(posed.operator, np.sqrt(weights)))
     x = flat(posed.x)[:, kept] * np.sqrt(weights[kept])
     entries = posed.entries * len(kept) // len(weights)
     x = x.reshape(len(x), *operator.output_shape)

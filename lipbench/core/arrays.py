@@ -1,6 +1,7 @@
 """Arithmetic on stacks: one flat vector a row, and one scalar a row in a column of shape (B, 1)."""
 
 import sys
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ def norm(a: Array) -> Array:
 
 def safe_norm(a: Array) -> Array:
     """`norm`, also of rows whose squares underflow or overflow."""
+    if len(a) == 1 and 1e-280 < (square := np.vdot(a, a).real) < np.inf:  # it never warns
+        return np.array([[sqrt(square)]])
     with np.errstate(over="ignore"):
         lengths = norm(a)
     if not (lengths.min() > 1e-140 and lengths.max() < np.inf):
@@ -45,6 +48,15 @@ def divide(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) ->
     if np.count_nonzero(positive) == positive.size:
         return top / bottom
     return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+
+
+def some(mask: Array) -> bool:
+    """`mask.any()`, in a quarter of the time on a small array."""
+    return bool(np.count_nonzero(mask))
+
+
+def every(mask: Array) -> bool:
+    return bool(np.count_nonzero(mask) == mask.size)
 
 
 def clip(a: Array, low: float, high: float) -> Array:
@@ -84,7 +96,14 @@ def read_only(a: Array) -> Array:
 
 def floating(a: Any) -> Array:
     """The values in double precision, real or complex as they come."""
-    return np.asarray(a, dtype=complex if np.iscomplexobj(a) else float)
+    a = np.asarray(a)
+    return a.astype(complex if a.dtype.kind == "c" else float, copy=False)
+
+
+def in_memory_order(matrix: Array) -> tuple[Array, bool]:
+    """A dense matrix as kernels take it: itself or its transpose in C order, and whether itself."""
+    by_rows = not matrix.flags.f_contiguous
+    return read_only(np.ascontiguousarray(matrix if by_rows else matrix.T)), by_rows
 
 
 def is_sparse(matrix: Any) -> bool:

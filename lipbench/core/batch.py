@@ -49,7 +49,7 @@ class Batch:
     def of(cls, problem: Problem) -> "Batch":
         x = problem.measurement.reshape(1, -1)
         start = None if problem.start is None else problem.start.reshape(1, -1).astype(x.dtype)
-        eps = np.full((1, 1), float(problem.eps))
+        eps = np.array([[float(problem.eps)]])
         return cls(
             problem.operator,
             problem.cost,
@@ -74,8 +74,9 @@ class Batch:
 
     def through(self, operator: Operator) -> "Batch":
         """With another view of the operator, and without another pass over x."""
-        twin = replace(self, operator=operator)
-        vars(twin)["length"] = self.length
+        twin = object.__new__(Batch)
+        vars(twin).update(vars(self), operator=operator, length=self.length)
+        vars(twin).pop("tightest", None)
         return twin
 
     def problem(self, row: int = 0) -> Problem:
@@ -91,11 +92,16 @@ class Batch:
             bounds=self.bounds,
         )
 
-    @property
+    @cached_property
+    def tightest(self) -> Problem:
+        """The problem with the least eps, which stands for all when a solver is asked."""
+        return self.problem(int(self.eps.argmin()))
+
+    @cached_property
     def unknowns(self) -> int:
         return prod(self.operator.input_shape)
 
-    @property
+    @cached_property
     def structure(self) -> Structure | None:
         return None if self.form else structure_of(self.cost, self.operator.input_shape)
 
@@ -120,7 +126,7 @@ class Batch:
     def length(self) -> Array:
         return safe_norm(self.x)
 
-    @property
+    @cached_property
     def trivial(self) -> Array:
         """Which problems have the answer zero. Solvers are never given these."""
         if self.objective or (self.form and self.form.box and not self.form.box.holds_zero):

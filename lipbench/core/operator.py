@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lipbench.core.arrays import Array, Shape, flat, floating
+from lipbench.core.arrays import Array, Shape, flat, floating, is_sparse, safe_norm
 from lipbench.core.errors import require
 
 
@@ -178,6 +178,7 @@ class Counted(StackedOperator):
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
         self._norm: float | None = None
+        self._frobenius_norm: float | None = None
         self.products = 0
         self.reads_matrix = False
 
@@ -211,6 +212,17 @@ class Counted(StackedOperator):
 
     def sampled_transform(self) -> SampledTransform | None:
         return self._operator.sampled_transform()
+
+
+def frobenius_norm(operator: Operator) -> float:
+    """Of the stored matrix. It is not finite if an entry is not."""
+    if isinstance(operator, Counted):
+        if operator._frobenius_norm is None:
+            operator._frobenius_norm = frobenius_norm(operator._operator)
+        return operator._frobenius_norm
+    matrix = operator.matrix()
+    entries = matrix.tocsr().data if is_sparse(matrix) else np.ravel(matrix, "K")
+    return safe_norm(floating(entries)[None]).item()
 
 
 def _compose(*parts: Any) -> Any:

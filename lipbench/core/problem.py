@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lipbench.core.arrays import Array, Shape, floating, read_only
+from lipbench.core.arrays import Array, Shape, every, floating, read_only
 from lipbench.core.cost import Cost
 from lipbench.core.errors import require
 from lipbench.core.general.box import as_bounds
@@ -35,7 +35,7 @@ class Problem:
         x = in_field_of(self.operator, self.measurement)
         object.__setattr__(self, "measurement", read_only(x))
         _check(self.operator, x.shape, self.eps, self.cost, np.iscomplexobj(x))
-        require(np.isfinite(x).all(), "the measurement holds NaN or infinity")
+        require(every(np.isfinite(x)), "the measurement holds NaN or infinity")
 
     def zeros(self) -> Array:
         """A new unknown of the right shape and type."""

@@ -4,7 +4,7 @@ On a support with fixed signs the cost is linear, <s, f>. With R' R the support'
 g = A' r, y = R'^-1 g and z = R'^-1 s, the minimiser at penalty t is a step of R^-1 (y - t z)
 away, and its squared residual is `rest` + t^2 <z, z>, where `rest` is that of least squares. So the
 t that meets eps has a closed form. A step stops where an entry reaches zero, which then leaves;
-after a full step, the entries whose pull exceeds t enter.
+after a full step, the entries whose correlation exceeds t enter.
 
 `reach[0, j]` and `reach[1, j]` are the unit ball's extents along +e_j and -e_j. `f[0]` is the
 unknown, and `f[1]` sums its changes, of which f[0] keeps too few digits when eps is tiny.
@@ -18,8 +18,8 @@ from lipbench.kernels.jit import inlined, kernel
 
 # A column with less than this share of its squared norm outside the support's span lies in it.
 DEPENDENT = 1e-12
-SLACK = 1e-11  # by which a pull must exceed the penalty
-DESCENT = 0.25  # the penalty stays above this share of the strongest pull, to follow the path
+SLACK = 1e-11  # by which a correlation must exceed the penalty
+DESCENT = 0.25  # of the strongest correlation: the penalty stays above that, to follow the path
 MOST_WORK = 1e9  # entries read in one call, which cannot be interrupted: about half a second
 OPTIMAL, STOPPED, UNFINISHED = range(3)  # stopped by the lowest penalty, or by rounding
 
@@ -43,7 +43,7 @@ def solve_one(
     k, the penalty, and the outcome. If that is `OPTIMAL`, g is up to date too.
     """
     y, z, work = np.empty(len(support) + 1), np.empty(len(support) + 1), np.empty(len(support) + 1)
-    sign, pull = np.zeros(len(g)), np.empty(len(g))
+    sign, entry = np.zeros(len(g)), np.empty(len(g))
     k, squared_residual = _adopt(gram, f, g, squared_residual, factor, support, k, sign, work)
     for i in range(k):
         y[i], z[i] = g[support[i]], _slope(reach, sign, support[i])
@@ -59,23 +59,23 @@ def solve_one(
             return k, penalty, UNFINISHED
         _update(gram, f[1], seen, g, recent, touched)
         touched = 0
-        best = _pulls(reach, g, sign, pull)
-        if not first and pull[best] <= penalty * (1 + SLACK) and floor < penalty:
+        best = _entry_penalties(reach, g, sign, entry)
+        if not first and entry[best] <= penalty * (1 + SLACK) and floor < penalty:
             return k, penalty, OPTIMAL
-        if not first and pull[best] <= penalty * (1 + SLACK) and floor <= lowest:
+        if not first and entry[best] <= penalty * (1 + SLACK) and floor <= lowest:
             break
         if first:
             penalty = 0.0
             for i in range(k):
                 penalty = max(penalty, g[support[i]] / _slope(reach, sign, support[i]))
-        floor = max(min(floor, DESCENT * max(pull[best], penalty)), lowest)
+        floor = max(min(floor, DESCENT * max(entry[best], penalty)), lowest)
 
-        # Pulls cost more to update as the support grows, so more entries enter at a time.
+        # Correlations cost more to update as the support grows, so more entries enter at a time.
         for entered in range(0 if first and k else 1 + k // 8):
-            j = best if entered == 0 else np.argmax(pull)
-            if pull[j] <= penalty * (1 + SLACK):
+            j = best if entered == 0 else np.argmax(entry)
+            if entry[j] <= penalty * (1 + SLACK):
                 break
-            pull[j], spent = 0.0, spent + k * k / 2
+            entry[j], spent = 0.0, spent + k * k / 2
             pivot = _append(gram, factor, support, k, j, work)
             if pivot == 0 and entered == 0:
                 leaving = _exchange(factor, support, k, f, sign, j, np.sign(g[j]), work)
@@ -154,14 +154,14 @@ def _update(
 
 
 @inlined
-def _pulls(reach: ndarray, g: ndarray, sign: ndarray, pull: ndarray) -> int:
+def _entry_penalties(reach: ndarray, g: ndarray, sign: ndarray, entry: ndarray) -> int:
     """The penalty below which each entry off the support would enter. Returns the strongest."""
     for j in range(len(g)):
         up, down = g[j] * reach[0, j], -g[j] * reach[1, j]
         strongest = up if up > down else down
-        pull[j] = strongest if (sign[j] == 0) & (strongest > 0) else 0.0
+        entry[j] = strongest if (sign[j] == 0) & (strongest > 0) else 0.0
     # Floats that are not negative sort as their bits do, and a maximum of integers vectorises.
-    bits, top = pull.view(np.int64), 0
+    bits, top = entry.view(np.int64), 0
     for j in range(len(g)):
         top = max(top, bits[j])
     best = 0

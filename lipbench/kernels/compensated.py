@@ -8,11 +8,11 @@ import numba
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.jit import OUT, ROWS, VECTOR, typed_kernel
+from lipbench.kernels.jit import BOOLEAN, OUT, ROWS, VECTOR, typed_kernel
 
-_STRIDED = ROWS.copy(layout="A")
 _INDICES = VECTOR.copy(dtype=numba.int64)
 _SPLITTER = 2.0**27 + 1
+_SUMS = 32  # a long sum is taken as so many, side by side, which vectorises
 
 
 @numba.njit(fastmath=False)  # reordering would cancel the very errors that this recovers
@@ -26,21 +26,31 @@ def _add_product(high: float, low: float, a: float, b: float) -> tuple[float, fl
     return total, low + (((high - (total - added)) + (product - added)) + lost)
 
 
-@typed_kernel(_STRIDED, ROWS, OUT, OUT)
-def add_dense(matrix: ndarray, v: ndarray, high: ndarray, low: ndarray) -> None:
-    """Add matrix @ v, reading the matrix in the order that it is stored."""
+@typed_kernel(ROWS, BOOLEAN, ROWS, OUT, OUT)
+def add_dense(entries: ndarray, by_rows: bool, v: ndarray, high: ndarray, low: ndarray) -> None:
+    """Add matrix @ v, for a matrix as in `kernels.dense`."""
+    highs, lows = np.empty(_SUMS), np.empty(_SUMS)
     for k in range(len(v)):
         used, top, rest = np.flatnonzero(v[k]), high[k], low[k]
-        if abs(matrix.strides[0]) < abs(matrix.strides[1]):
-            for j in used:
-                for i in range(len(matrix)):
-                    top[i], rest[i] = _add_product(top[i], rest[i], matrix[i, j], v[k, j])
-        else:
-            for i in range(len(matrix)):
-                a, b = top[i], rest[i]
-                for j in used:
-                    a, b = _add_product(a, b, matrix[i, j], v[k, j])
-                top[i], rest[i] = a, b
+        for j in used[: 0 if by_rows else len(used)]:
+            b = v[k, j]
+            for i in range(len(top)):
+                top[i], rest[i] = _add_product(top[i], rest[i], entries[j, i], b)
+        whole = v.shape[1] // _SUMS * _SUMS if len(used) > max(v.shape[1] // 4, 3 * _SUMS) else 0
+        others = used[used >= whole]
+        for i in range(len(top) if by_rows else 0):
+            a, b = top[i], rest[i]
+            if whole:
+                highs[:] = lows[:] = 0.0
+                for first in range(0, whole, _SUMS):
+                    row, factors = entries[i, first:], v[k, first:]
+                    for j in range(len(highs)):
+                        highs[j], lows[j] = _add_product(highs[j], lows[j], row[j], factors[j])
+                for j in range(_SUMS):
+                    a, b = _add_product(a, b + lows[j], highs[j], 1.0)
+            for j in others:
+                a, b = _add_product(a, b, entries[i, j], v[k, j])
+            top[i], rest[i] = a, b
 
 
 @typed_kernel(_INDICES, _INDICES, VECTOR, ROWS, OUT, OUT)

@@ -29,18 +29,6 @@ DEPTH, PERIOD = 3, 3  # extrapolate from so many past points, after so many swee
 
 
 @kernel
-def gather(matrix: ndarray, indices: ndarray, factor: float, out: ndarray) -> None:
-    """Write the columns at unsigned indices, times a factor, as rows padded with zeros."""
-    for first in range(0, len(matrix) - 15, 16):
-        for j in range(len(indices)):
-            for i in range(16):  # a cache line of the output
-                out[j, uint64(first + i)] = factor * matrix[uint64(first + i), indices[j]]
-    for j in range(len(indices)):
-        for i in range(len(matrix) // 16 * 16, out.shape[1]):
-            out[j, i] = factor * matrix[i, indices[j]] if i < len(matrix) else 0
-
-
-@kernel
 def curvatures(values: ndarray, rows: Any, starts: ndarray, bounds: ndarray, pitch: int) -> ndarray:
     """Each group's squared spectral norm. Descent needs no more than half of it."""
     out, image = np.empty(len(bounds) - 1), aligned(values, pitch)
@@ -205,11 +193,11 @@ def _sweep(
                 v = c[j, t] + curvature[b] * (f[j, t] + d[j, t])
                 size += 0.0 if nonnegative and v < 0 else v**2
         live, inverse = size > level**2, 1 / curvature[b]
-        pull = level / np.sqrt(size)
+        cut = level / np.sqrt(size)  # the share that the threshold takes off
         for j in range(first, last):
             for t in range(signals):
                 now = f[j, t] + d[j, t]
-                step = (c[j, t] - pull * (c[j, t] + curvature[b] * now)) * inverse if live else -now
+                step = (c[j, t] - cut * (c[j, t] + curvature[b] * now)) * inverse if live else -now
                 d[j, t] = d[j, t] + step if live else -f[j, t]
                 if step != 0:
                     _add(values, rows, starts, j, -step, change, t * pitch)

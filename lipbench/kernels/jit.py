@@ -53,7 +53,7 @@ inlined = numba.njit(**_SETTINGS)
 # Contiguous real arrays that a kernel only reads. Declaring them lets one compiled version serve
 # writable and read-only arguments alike.
 VECTOR, ROWS = (numba.types.Array(numba.float64, ndim, "C", readonly=True) for ndim in (1, 2))
-OUT = ROWS.copy(readonly=False)
+OUT, BOOLEAN = ROWS.copy(readonly=False), numba.types.boolean
 
 
 def typed_kernel(*arguments: Any) -> Any:

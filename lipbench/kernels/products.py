@@ -55,13 +55,3 @@ def quantise(matrix: ndarray, out: ndarray, scales: ndarray, squares: ndarray) -
         for j in range(matrix.shape[1]):
             out[i, j] = np.int32(np.rint(factor * matrix[i, j]))
             squares[j] += matrix[i, j] ** 2
-
-
-@kernel
-def columns(matrix: ndarray, indices: ndarray) -> ndarray:
-    """`matrix[:, indices]` for unsigned indices, without NumPy's check and copy for each entry."""
-    out = np.empty((len(matrix), len(indices)), matrix.dtype)
-    for i in range(len(matrix)):
-        for j in range(len(indices)):
-            out[i, j] = matrix[i, indices[j]]
-    return out

@@ -1,6 +1,7 @@
 """A stored matrix, dense or sparse."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -39,11 +40,11 @@ class Matrix(StackedOperator):
             f"an unknown of shape {self.shape} does not fit a matrix of shape {entries.shape}",
         )
 
-    @property
+    @cached_property
     def input_shape(self) -> Shape:
         return tuple(self.shape) if self.shape else self._side(1)
 
-    @property
+    @cached_property
     def output_shape(self) -> Shape:
         return self._side(0)
 
@@ -59,7 +60,12 @@ class Matrix(StackedOperator):
 
     def adjoint_many(self, u: Array) -> Array:
         # Conjugating the vectors spares a copy of the matrix.
-        return multiply(self.entries.T, flat(u).conj()).conj().reshape(-1, *self.input_shape)
+        return multiply(self._transpose, flat(u).conj()).conj().reshape(-1, *self.input_shape)
+
+    @cached_property
+    def _transpose(self) -> Any:
+        """A view, which takes SciPy as long to make as a small product."""
+        return self.entries.T
 
     def _side(self, axis: int) -> Shape:
         length = self.entries.shape[axis]
@@ -68,7 +74,7 @@ class Matrix(StackedOperator):
 
 def multiply(matrix: Any, rows: Array) -> Array:
     """The matrix times each row, where a row is a vector or a flattened matrix of columns."""
-    if np.iscomplexobj(rows) and not np.iscomplexobj(matrix):  # NumPy would copy the matrix
+    if rows.dtype.kind == "c" != matrix.dtype.kind:  # NumPy would copy the matrix
         return multiply(matrix, rows.real.copy()) + 1j * multiply(matrix, rows.imag.copy())
     if rows.shape[1] != matrix.shape[1]:
         blocks = rows.reshape(len(rows), matrix.shape[1], -1)

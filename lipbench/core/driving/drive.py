@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import Array
+from lipbench.core.arrays import Array, every, some
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import Proposal
 from lipbench.core.driving.run import Run
@@ -44,10 +44,10 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
         iterations=np.zeros(count, dtype=int),
         products=np.zeros(count),
     )
-    if trivial.all():
+    if every(trivial):
         return solved
-    posed, counter, before = np.flatnonzero(~trivial), _Watched(batch.operator), 0
-    given = (batch[posed] if trivial.any() else batch).through(counter)
+    posed, counter, before = (~trivial).nonzero()[0], _Watched(batch.operator), 0
+    given = (batch[posed] if some(trivial) else batch).through(counter)
     run, progress = Run(solver, given, limits.tol), _Progress(count)
     last: Proposal | None = None
     blurred = np.zeros(count, dtype=bool)  # the best point may have tiny entries for zeros
@@ -81,11 +81,11 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
         due = (status != RUNNING) | (scheduled & busy)
         hinted = progress.believes(rows, now.gap, limits.tol)
         due |= hinted
-        if due.any():
-            which = slice(None) if due.all() else np.flatnonzero(due)
-            judged = run.batch if due.all() else run.batch[which]
+        if some(due):
+            which = slice(None) if every(due) else np.flatnonzero(due)
+            judged = run.batch if every(due) else run.batch[which]
             f, dual = now.solution[which], None if now.dual is None else now.dual[which]
-            if now.repair and not batch.form and dual is not None and hinted.any():
+            if now.repair and not batch.form and dual is not None and some(hinted):
                 dual = repair(judged, f, dual, limits.tol, now.repair)
             p = None if now.term_duals is None else now.term_duals[which]
             new = certify(judged, f, dual, limits.tol, term_duals=p)
@@ -97,18 +97,18 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
             lost |= progress.stalled(rows[which], gap, residual, iterations[which])
             verdict = np.where(lost & (status[which] == RUNNING), STALLED, status[which])
             status[which] = np.where(gap[:, 0] <= limits.tol, OPTIMAL, verdict)
-            if (untidy := blurred[rows] & (status == OPTIMAL)).any():
+            if some(untidy := blurred[rows] & (status == OPTIMAL)):
                 trim(batch.through(counter), solved.best, rows[untidy], limits.tol)
 
         solved.products[rows] += (counter.products - before) / len(rows)
-        if limits.callback and (status == RUNNING).any():
+        if limits.callback and some(status == RUNNING):
             limits.callback(solved)
             status[(status == RUNNING) & limits.expired()] = TIME_LIMIT
         solved.status[rows], before, live = status, counter.products, status == RUNNING
-        if not live.any():
+        if not some(live):
             return solved
         run.keep(live)
-        last = now if live.all() else now[live]
+        last = now if every(live) else now[live]
 
 
 def _is_eventful(now: Proposal, rounds: int, limits: Limits) -> bool:

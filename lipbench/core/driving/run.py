@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lipbench.core.arrays import Array, norm
+from lipbench.core.arrays import Array, every, norm
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
 from lipbench.core.errors import UnsupportedError
@@ -35,7 +35,7 @@ class Run:
             from lipbench.core.general.substituted import for_general_form
 
             solver = for_general_form(solver, batch, tol, _as_batch_solver(solver, tol) is solver)
-        elif reason := solver.unsupported(batch.problem(int(batch.eps.argmin()))):
+        elif reason := solver.unsupported(batch.tightest):
             raise UnsupportedError(reason)
         # Solvers ask for the operator's norm in every iteration, and `Counted` keeps it.
         counted = isinstance(batch.operator, Counted)
@@ -53,7 +53,7 @@ class Run:
 
     def keep(self, live: Array) -> None:
         """Go on with the rows where this mask is true."""
-        if not live.all() and self._state is not None:
+        if not every(live) and self._state is not None:
             self.batch, self.rows = self.batch[live], self.rows[live]
             self._state.keep(live)
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from lipbench.core.arrays import Array, safe_norm
+from lipbench.core.arrays import Array, safe_norm, some
 from lipbench.core.batch import Batch
 from lipbench.core.driving.drive import STALLED, TIME_LIMIT, Solved, drive
 from lipbench.core.driving.run import takes_penalty
@@ -29,10 +29,12 @@ def solve_batch(solver: Solver, batch: Batch, limits: Limits, first: int | None 
     if batch.objective:
         return _solve_objective(solver, batch, limits)
     # The squares of a tiny x would underflow. Scaling by a power of two changes no digit.
-    tiny = (batch.length < 1e-100) & (batch.length > 0) & (batch.bounds is None)
-    units = np.where(tiny, np.ldexp(1.0, np.frexp(batch.length)[1]), 1.0)
-    if tiny.any():
-        require(batch.length[tiny].min() > 1e-280, "X has a column below 1e-280: change its units")
+    units = np.ones(batch.eps.shape)
+    if rescaled := batch.bounds is None and some(batch.length < 1e-100):
+        tiny = (batch.length < 1e-100) & (batch.length > 0)
+        least = batch.length[tiny].min(initial=1)
+        require(least > 1e-280, "X has a column below 1e-280: change its units")
+        units[tiny] = np.ldexp(1.0, np.frexp(batch.length[tiny])[1])
         start = None if batch.start is None else batch.start * ~tiny
         eps = np.where(tiny, np.minimum(batch.eps, 2 * batch.length), batch.eps) / units
         batch = replace(batch, x=batch.x / units, eps=eps, start=start)
@@ -50,17 +52,17 @@ def solve_batch(solver: Solver, batch: Batch, limits: Limits, first: int | None 
         judge(range(len(batch)), bursts=10)
         raise
     best = solved.best
-    if solved.status.any():
-        if stalled := (solved.status == STALLED).any():
+    if some(solved.status):
+        if stalled := some(solved.status == STALLED):
             _require_finite_polar(batch)
         rows = np.flatnonzero(~best.feasible[:, 0] & (solved.status != TIME_LIMIT))
         judge(rows.tolist(), bursts=MOST_BURSTS if stalled else 1)
     # A point kept from an earlier iteration was measured only as well as its verdict needed.
-    if len(kept := np.flatnonzero((solved.status > 0) | (solved.iterations > 1))):
+    if len(kept := ((solved.status > 0) | (solved.iterations > 1)).nonzero()[0]):
         error = rounding(batch).forward * safe_norm(best.solution[kept])
         if len(vague := kept[(error > RESIDUAL_ACCURACY * best.residual[kept])[:, 0]]):
             remeasure(batch, best, vague)
-    if tiny.any():
+    if rescaled:
         for scaled in (best.solution, best.cost, best.residual, best.doubt, best.lower_bound):
             scaled *= units
     return solved
@@ -76,7 +78,7 @@ def _solve_objective(solver: Solver, batch: Batch, limits: Limits) -> Solved:
         with suppress(UnsupportedError):  # the search says why, if the solver refuses an eps too
             solved = _drive_penalised(solver, batch, limits)
     solved = solved or at_no_cost(batch, limits.tol)
-    if (solved.status == STALLED).any():
+    if some(solved.status == STALLED):
         _require_finite_polar(batch)
         _require_affordable(solver, batch, solved, limits)
         by_penalty = direct and batch.fixed_penalty is None

@@ -8,12 +8,12 @@ Each is first taken with a quick, generous margin for rounding. Only where those
 stands in the way are they taken again with care.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import ROUNDING, Array, as_real, divide, dot, norm, safe_norm
+from lipbench.core.arrays import ROUNDING, Array, as_real, divide, dot, every, norm, safe_norm, some
 from lipbench.core.batch import Batch
 from lipbench.core.errors import InputError
 from lipbench.core.judging.restoration import restore
@@ -31,6 +31,7 @@ from lipbench.core.judging.tiled import tiled_matrix
 # A residual is measured again if it could be wrong by this share.
 RESIDUAL_ACCURACY = 1e-6
 
+_OF_THE_POINT = "solution", "cost", "residual", "feasible", "doubt", "exhausted"
 _OF_THE_BOUND = "dual", "polar", "lower_bound", "shifts"
 
 
@@ -60,7 +61,7 @@ class Certificate:
         """The point zero, or the nearest to it in the box, and the bound zero."""
         cost, doubt, polar, lower_bound = np.zeros((4, len(batch), 1))
         feasible, u = batch.trivial[:, None].copy(), np.zeros(batch.x.shape, batch.x.dtype)
-        point = batch.zeros(), cost, batch.length.copy(), feasible, doubt, np.zeros_like(feasible)
+        point = batch.zeros(), cost, batch.length.copy(), feasible, doubt, cost > 0
         zero = cls(*point, u, polar, lower_bound)
         if batch.form and batch.form.box and not batch.form.box.holds_zero:
             zero.solution = batch.form.clip(zero.solution)
@@ -77,35 +78,41 @@ class Certificate:
 
         Returns the gaps and residuals of those rows.
         """
-        higher = new.lower_bound >= self.lower_bound[rows]
-        bound = np.where(higher, new.lower_bound, self.lower_bound[rows])
-        old_gap = relative_gap(self.cost[rows], self.feasible[rows], bound, self.doubt[rows])
+        at = slice(None) if len(rows) == len(self.cost) else rows
+        higher = new.lower_bound >= self.lower_bound[at]
+        bound = np.fmax(new.lower_bound, self.lower_bound[at])
+        old_gap = relative_gap(self.cost[at], self.feasible[at], bound, self.doubt[at])
         gap = relative_gap(new.cost, new.feasible, bound, new.doubt)
         unproven = np.isinf(old_gap) & np.isinf(gap)
-        better = np.where(unproven, new.residual <= self.residual[rows], gap <= old_gap)
+        better = np.where(unproven, new.residual <= self.residual[at], gap <= old_gap)
         better &= np.isfinite(new.cost)
         self.take(rows, new, better, higher)
         return np.where(better, gap, old_gap), self.residual[rows]
 
     def take(self, rows: Array, new: "Certificate", better: Array, higher: Array) -> None:
         """The new point where it is `better`, and the new bound where it is `higher`."""
-        for field in fields(self):
-            taken = (higher if field.name in _OF_THE_BOUND else better)[:, 0]
-            if np.count_nonzero(taken) == len(self.cost):
-                setattr(self, field.name, getattr(new, field.name))
-            else:
-                getattr(self, field.name)[rows[taken]] = getattr(new, field.name)[taken]
+        for names, taken in ((_OF_THE_POINT, better[:, 0]), (_OF_THE_BOUND, higher[:, 0])):
+            whole = np.count_nonzero(taken) == len(self.cost)
+            for name in names:
+                if whole:
+                    setattr(self, name, getattr(new, name))
+                else:
+                    getattr(self, name)[rows[taken]] = getattr(new, name)[taken]
 
 
 def relative_gap(cost: Array, feasible: Array, lower_bound: Array, doubt: Array) -> Array:
     proven = feasible & np.isfinite(cost)
+    if every(proven):
+        return divide(np.abs(cost - lower_bound) + doubt, cost)
+    if not some(proven):
+        return np.full(proven.shape, np.inf)
     cost = np.where(proven, cost, 0)
     return np.where(proven, divide(np.abs(cost - lower_bound) + doubt, cost), np.inf)
 
 
 def ray_scale(x: Array, p: Array, eps: Array) -> Array:
     """eta: the least t >= 0 with norm(x - t p) <= eps, or infinity if the ray misses the ball."""
-    return kernels.rays.scale(*_pairs(x, p), np.ravel(eps))
+    return kernels.rays.scale(*_pairs(x, p), eps.ravel())
 
 
 def dual_value(batch: Batch, u: Array) -> Array:
@@ -149,14 +156,14 @@ def certify(
     )
     gap, error = new.gap, bound - residual
     done = gap <= tol
-    if (vague := done & (error > RESIDUAL_ACCURACY * residual) & (cost > 0)).any():
+    if some(vague := done & (error > RESIDUAL_ACCURACY * residual) & (cost > 0)):
         remeasure(batch, new, np.flatnonzero(vague))
-    if not done.all():
+    if not every(done):
         margins = 2 * error * price + divide(ux - eps * size, polar) - new.lower_bound
         hindered = ~new.feasible | (gap <= tol + 2 * divide(margins, cost))
         hindered &= ~done & (residual - error <= allowed) & np.isfinite(cost + bound) & (cost > 0)
         hindered &= ~batch.trivial[:, None]
-        if hindered.any():
+        if some(hindered):
             _take_care(batch, new, np.flatnonzero(hindered), error, tol)
     return new
 
@@ -169,7 +176,7 @@ def remeasure(batch: Batch, certificate: Certificate, rows: Array) -> None:
 def require_consistent(batch: Batch, best: Certificate, tol: float) -> None:
     """By weak duality, no feasible cost is below a lower bound."""
     below = best.feasible & (best.cost * (1 + max(tol, 1e-7)) < best.lower_bound)
-    for row in np.flatnonzero(below & (best.cost > 0) if batch.objective else below):
+    for row in (below & (best.cost > 0) if batch.objective else below).nonzero()[0]:
         cost, bound = best.cost[row].item(), best.lower_bound[row].item()
         leeway = (allowed_residual(batch) - batch.eps)[row] * norm(best.dual[row, None])
         if cost * (1 + max(tol, 1e-7)) + leeway / best.polar[row] < bound:

@@ -57,8 +57,10 @@ def _improve(batch: Batch, point: Point, spare: Array, move: Move) -> None:
             return
         new = Point.at(batch, np.where(wanted, f, point.f))
         taken = wanted & (new.bound <= allowed) & np.isfinite(batch.value(new.f))
-        for name in vars(point):
-            np.copyto(getattr(point, name), getattr(new, name), where=taken)
+        np.copyto(point.f, new.f, where=taken)
+        np.copyto(point.r, new.r, where=taken)
+        np.copyto(point.residual, new.residual, where=taken)
+        np.copyto(point.bound, new.bound, where=taken)
         wanted, depth = wanted & ~taken, 2 * depth + 2 * np.maximum(new.bound - allowed, 0)
 
 

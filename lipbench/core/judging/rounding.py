@@ -12,10 +12,20 @@ from typing import Any
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import ROUNDING, Array, as_real, dot, is_sparse, norm, safe_norm
+from lipbench.core.arrays import (
+    ROUNDING,
+    Array,
+    as_real,
+    dot,
+    in_memory_order,
+    is_sparse,
+    norm,
+    safe_norm,
+)
 from lipbench.core.batch import Batch
-from lipbench.core.operator import is_tight
+from lipbench.core.operator import frobenius_norm, is_tight
 from lipbench.core.probing import RESCALINGS, noise
+from lipbench.core.structure import is_l1
 
 # A residual below this share of norm(x) counts as zero: floating point cannot meet eps = 0.
 EXACT = 1e-10
@@ -88,10 +98,8 @@ def _quick_bounds(batch: Batch) -> Rounding:
     """
     operator, precision, forward, adjoint = batch.operator, ROUNDING, 0.0, 0.0
     if operator.has_matrix:
-        matrix = operator.matrix()
-        entries = matrix.tocsr().data if is_sparse(matrix) else np.ravel(matrix, "K")
-        size = safe_norm(entries[None].astype(np.result_type(entries, float), copy=False)).item()
-        adjoint, forward = ((side + 4) * ROUNDING * size for side in matrix.shape)
+        size = frobenius_norm(operator)
+        adjoint, forward = ((side + 4) * ROUNDING * size for side in operator.matrix().shape)
     if not (operator.has_matrix and operator.has_trusted_products):
         known = operator.has_trusted_products and is_tight(operator)
         precision, error = (ROUNDING, ROUNDING) if known else noise(operator)
@@ -103,6 +111,8 @@ def _quick_bounds(batch: Batch) -> Rounding:
 
 def _largest_polar(batch: Batch) -> float:
     """Of a vector with no entry above one in size. For every built-in cost, that is all ones."""
+    if is_l1(batch.structure):
+        return 1.0
     ones = np.ones((1, batch.unknowns), batch.x.dtype)
     polars = (batch.polar(sign * ones).item() for sign in (1, -1))
     return next((polar for polar in polars if 0 < polar < np.inf), 1.0)
@@ -134,9 +144,8 @@ def _compensated(matrix: Any, v: Array, start: Array) -> Array:
                     *where, as_real(part(entries)), as_real(factor), high, low
                 )
             else:
-                kernels.compensated.add_dense(
-                    np.asarray(part(matrix), float), as_real(factor), high, low
-                )
+                stored = in_memory_order(np.asarray(part(matrix), float))
+                kernels.compensated.add_dense(*stored, as_real(factor), high, low)
         return high + low
 
     v, first = vectors(v, columns), vectors(start, rows)

@@ -3,22 +3,25 @@
 Work is in units of the time to read one matrix entry.
 """
 
-from math import prod
+from math import isclose, prod
 
 import numpy as np
 
 from lipbench.core.arrays import is_sparse
 from lipbench.core.batch import Batch
+from lipbench.core.operator import frobenius_norm
 from lipbench.solvers.working_set.coordinate_descent import COARSE
 from lipbench.solvers.working_set.design import Design, is_real_l1
 
 CACHED_ENTRIES = 2**17  # a larger matrix is read from beyond the cache, where precision costs time
+NEAR_ENTRIES = 3 * 2**20  # a larger one is beyond the last cache too, and a pass is twice as slow
 PROBED_ENTRIES = 2**20  # up to this size, a matrix-free operator's columns are cheap to ask for
 INTERPRETER = 1e5  # the work of one first-order iteration's Python, which a batch shares
 VECTOR_PASSES = 30  # that it makes over the unknown and the measurement
 MOST_ITERATIONS = 1500  # short of where the driver would call a slow stage stalled
 FRAME_SUPPORT = 0.5  # nonzeros for each row of a tight frame, past which splitting is faster
 FREE_SUPPORT = 300  # a support this small is factorised in no time
+QUICK_SUPPORT = 800  # up to this, the compiled rounds of the exact method are quicker than descent
 CROWDED = 0.7  # with this many nonzeros for each row, any columns correlate, and descent is slow
 FULLEST = 0.85  # nonzeros for each row: what a support that is crowded comes to
 MOST_SUPPORT = 2000  # for an exact method, whose work grows with the cube of this
@@ -26,6 +29,16 @@ BLAS_SPEED = 8  # multiplications in a product of matrices, for each unit of wor
 
 # Rounds for the methods whose round is a whole inner solve. Each needs far fewer when it suits.
 ACTIVE_SET_ROUNDS, DESCENT_ROUNDS, WORKING_SET_ROUNDS = 10, 60, 100
+
+
+def may_be_orthonormal(batch: Batch) -> bool:
+    """As far as can be told without a product."""
+    operator = batch.operator
+    if operator.orthonormal_columns or batch.unknowns > batch.x.shape[1]:
+        return operator.orthonormal_columns
+    return not operator.has_matrix or isclose(
+        frobenius_norm(operator) ** 2, operator.matrix().shape[1], rel_tol=1e-3
+    )
 
 
 def beyond_the_cache(batch: Batch) -> bool:
@@ -54,6 +67,20 @@ def affordable_support(batch: Batch) -> int:
     return FREE_SUPPORT + int(3 * iteration_work(batch) ** (1 / 3))
 
 
+def exact_comes_first(batch: Batch) -> bool:
+    """Its compiled rounds are the quickest way to a modest support, but they make more passes."""
+    if not (len(batch) == 1 and is_real_l1(batch) and batch.operator.has_matrix) or batch.path:
+        return False
+    matrix = batch.operator.matrix()
+    near = matrix.size <= NEAR_ENTRIES or is_nearly_exact(batch)
+    return near and batch.x.size == matrix.shape[0] and Design.of(batch).is_dense
+
+
+def is_nearly_exact(batch: Batch) -> bool:
+    """Whether eps is so small that descent would be slow."""
+    return bool((batch.eps <= COARSE * batch.length).any())
+
+
 def descent_comes_first(batch: Batch) -> bool:
     """Not where the active-set method is quick anyway, or one Gram matrix serves a whole path."""
     if not is_real_l1(batch):
@@ -75,5 +102,5 @@ def exact_work(design: Design, support: float) -> float:
 def suits_flips(batch: Batch) -> bool:
     """Whether FLIPS would be quicker on a crowded support than an exact method, or than descent."""
     dense, rows = not is_sparse(batch.operator.matrix()), batch.x.shape[1]
-    noisy = bool((batch.eps > COARSE * batch.length).all())
+    noisy = not is_nearly_exact(batch)
     return dense and noisy and is_real_l1(batch) and FULLEST * rows > affordable_support(batch)

@@ -10,7 +10,7 @@ from inspect import GEN_CLOSED, getgeneratorstate
 
 import numpy as np
 
-from lipbench.core.arrays import Array, dot
+from lipbench.core.arrays import Array, dot, every, some
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
 from lipbench.core.driving.run import Run
@@ -69,7 +69,7 @@ class FallbackChain(BatchSolver[ChainState]):
     def advance(self, batch: Batch, s: ChainState) -> Proposal:
         while True:
             try:
-                turn = s.turn = s.turn if s.turn and s.working.any() else _next_turn(batch, s)
+                turn = s.turn = s.turn if s.turn and some(s.working) else _next_turn(batch, s)
                 now = s.latest = turn.run.advance()
                 break
             except (InfeasibleError, UnsupportedError, np.linalg.LinAlgError):
@@ -86,13 +86,13 @@ class FallbackChain(BatchSolver[ChainState]):
         if turn.left > 0 and len(ended) == len(batch) and not np.count_nonzero(ended):
             s.f = now.solution
             return now
-        if not sound.all():
+        if not every(sound):
             now.solution = np.where(sound, now.solution, 0)
         ended |= turn.left <= 0
         whole = _for_the_batch(batch, s, now, ended)
-        if ended.all():
+        if every(ended):
             s.turn = None
-        elif ended.any():
+        elif some(ended):
             turn.run.keep(~ended[:, 0])
             s.working[s.working] = ~ended[:, 0]
         s.f = whole.solution
@@ -101,15 +101,15 @@ class FallbackChain(BatchSolver[ChainState]):
 
 def _next_turn(batch: Batch, s: ChainState) -> Turn:
     """For the next rows that wait for this stage, or else for the next stage."""
-    if not s.waiting.any():
+    if not some(s.waiting):
         s.stage, s.latest = s.stages.send(s.latest), None
         s.waiting = np.ones(len(batch), dtype=bool)
     together = s.stage.solver.chunk_entries > 1
-    s.working = s.waiting & (together or np.cumsum(s.waiting) == 1)
+    s.working = s.waiting if together or len(batch) == 1 else s.waiting & (s.waiting.cumsum() == 1)
     s.waiting = s.waiting & ~s.working
-    part = replace(batch, start=s.f)
-    part = part if s.working.all() else part[s.working]
-    if part.start is not None and not part.start.any():
+    part = batch if s.f is batch.start else replace(batch, start=s.f)
+    part = part if every(s.working) else part[s.working]
+    if part.start is not None and not some(part.start):
         part = replace(part, start=None)
     return Turn(Run(s.stage.solver, part, tol=0.0), s.stage.iterations)
 
@@ -117,9 +117,9 @@ def _next_turn(batch: Batch, s: ChainState) -> Turn:
 def _for_the_batch(batch: Batch, s: ChainState, now: Proposal, ended: Array) -> Proposal:
     """The turn's proposal as the whole batch's, which asks for a certificate where it has ended."""
     gap, finished = now.gap, ended if s.stage.last else None
-    if ended.any():
+    if some(ended):
         gap = np.where(ended, 0.0, np.inf if gap is None else gap)
-    if s.working.all():
+    if every(s.working):
         return replace(now, finished=finished, gap=gap, diagnostics={})
 
     def spread(part: Array, rest: Array) -> Array:

@@ -26,7 +26,8 @@ class Auto(FallbackChain):
         if batch.form:
             yield from general_stages(batch)
             return
-        yield Stage(Threshold())  # an orthonormal operator
+        if model.may_be_orthonormal(batch):
+            yield Stage(Threshold())
         yield from stages_at_once(batch)
         if batch.operator.has_matrix or len(batch) > 1:
             yield from support_stages(batch)  # l1, groups or ordered l1

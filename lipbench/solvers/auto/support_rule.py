@@ -22,6 +22,8 @@ def support_stages(batch: Batch) -> Stages:
         solved = yield Stage(ActiveSet(), model.ACTIVE_SET_ROUNDS)
         if solved or not (is_real_l1(batch) or model.is_large(batch)):  # or quicker as a batch
             return
+    if model.exact_comes_first(batch):
+        yield Stage(EarlyExitWorkingSet(model.QUICK_SUPPORT), model.WORKING_SET_ROUNDS)
     descent = Stage(EarlyExitDescent(), model.DESCENT_ROUNDS, renewed=True)
     support = model.affordable_support(batch) if batch.eps.all() else model.MOST_SUPPORT
     if model.descent_comes_first(batch) and (left := (yield descent)):

@@ -47,7 +47,7 @@ class CoordinateDescent(WorkingSetSolver):
             overfits = norm(left) <= Goal.of(batch).eps / 4
             if np.count_nonzero(design.norms(batch.start)) <= r.size and not overfits:
                 f, r = batch.start.copy(), left
-        columns = (DenseColumns if isinstance(design.matrix, np.ndarray) else SparseColumns)(design)
+        columns = (DenseColumns if design.is_dense else SparseColumns)(design)
         s = first_state(batch, columns, f, r)
         if not s.penalty > 0:
             raise UnsupportedError("no column leads towards x, so coordinate descent cannot start")
@@ -119,27 +119,22 @@ def _rounds_to(goal: float, before: float, now: float) -> float:
 
 
 class DenseColumns(DescentColumns):
-    """In single precision, whose rounding each pass corrects. Each starts on a cache line."""
+    """In single precision, whose rounding each pass corrects."""
 
     rows, entry_work = None, 0.4
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self.pitch = -(-design.rows // 16) * 16
-        self.values = self._room = np.empty(0, np.float32)
+        self.pitch, self._room = design.pitch, np.empty((0, design.pitch), np.float32)
 
     def store(self, batch: Batch, indices: Array) -> None:
-        design, old, size = self.design, len(self.values), self.bounds[-1] * self.pitch
-        if size > len(self._room):  # with room to spare, which costs nothing until it is written
-            room = np.empty(min(5 * size, design.columns * design.parts * self.pitch) + 16, "f")
-            self._room = room[-room.ctypes.data % 64 // 4 :]
-            self._room[:old] = self.values
-        self.values, self.starts = self._room[:size], np.arange(0, size + 1, self.pitch)
-        new = self.values[old:].reshape(-1, self.pitch)
-        out = new if design.parts == 1 else new.view(np.complex64)[::2]
-        kernels.coordinates.gather(design.matrix, indices.astype(np.uint64), 1 / self.unit, out)
-        if design.parts == 2:
-            np.multiply(out, 1j, out=new.view(np.complex64)[1::2])
+        design, size = self.design, self.bounds[-1]
+        old = size - design.parts * len(indices)
+        if size > len(self._room):
+            count = min(5 * size, design.columns * design.parts)
+            self._room = design.room(count, np.float32, self._room[:old])
+        design.copy(batch, indices, self._room[old:size], 1 / self.unit)
+        self.values, self.starts = self._room[:size].ravel(), np.arange(size + 1) * self.pitch
 
 
 class SparseColumns(DescentColumns):
@@ -151,7 +146,7 @@ class SparseColumns(DescentColumns):
         self.values, self.rows, self.starts = np.empty(0), np.empty(0, np.uint32), np.zeros(1, int)
 
     def store(self, batch: Batch, indices: Array) -> None:
-        new = self.design.gather(batch, indices)
+        new = self.design.sparse_columns(indices)
         new.sum_duplicates()
         self.starts = np.concatenate([self.starts, self.starts[-1] + new.indptr[1:]])
         self.values = np.concatenate([self.values, new.data / self.unit])

@@ -5,16 +5,19 @@ real matrix acts on the parts of complex data as on two signals. So complex l1, 
 the group lasso are one problem: X is near M F, and the cost sums the norms of groups of F's rows.
 """
 
+from math import prod
 from typing import Any
 
 import numpy as np
 import scipy
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, as_real, is_sparse
+from lipbench.core.arrays import Array, as_real, floating, in_memory_order, is_sparse
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.structure import SortedL1, SumOfNorms, is_entrywise
+
+DENSE_SHARE = 0.1  # of nonzeros, past which a sparse matrix is quicker with its zeros written out
 
 
 class Design:
@@ -23,9 +26,14 @@ class Design:
     def __init__(self, batch: Batch) -> None:
         cost, is_complex = batch.structure, np.iscomplexobj(batch.x)
         assert isinstance(cost, SumOfNorms | SortedL1)
-        self.matrix: Any = batch.operator.matrix() if batch.operator.has_matrix else None
-        if is_sparse(self.matrix):
-            self.matrix = scipy.sparse.csc_array(self.matrix)
+        matrix: Any = batch.operator.matrix() if batch.operator.has_matrix else None
+        if is_sparse(matrix):
+            crowded = matrix.nnz > DENSE_SHARE * prod(matrix.shape)
+            matrix = matrix.toarray() if crowded else scipy.sparse.csc_array(matrix)
+        self.matrix = matrix
+        self.is_sparse, self.is_dense = is_sparse(self.matrix), isinstance(self.matrix, np.ndarray)
+        if self.is_dense:
+            self.entries, self.by_rows = in_memory_order(floating(self.matrix))
         self.columns = batch.unknowns if self.matrix is None else self.matrix.shape[1]
         self.parts = 1 + (is_complex if self.matrix is None else self.matrix.dtype.kind == "c")
         self.signals = batch.unknowns // self.columns * (1 + is_complex) // self.parts
@@ -44,6 +52,7 @@ class Design:
             self._sizes = np.bincount(self._labels)
             self._ends = np.cumsum(self._sizes)
         self.fullest = min(self.columns, self.rows * self.signals * self.columns // self.groups)
+        self.pitch = -(-self.rows // 16) * 16  # of a dense copy of a column: whole cache lines
         self.largest_group = 1 if self._labels is None else int(self._sizes.max())
 
     @classmethod
@@ -54,7 +63,7 @@ class Design:
     def pass_work(self) -> float:
         """Of a product with the stored matrix, in units of the time to read a dense entry."""
         entries, more = self.matrix.size * self.parts, self.parts * (self.signals - 1)
-        return entries * (4 + 2 * more if is_sparse(self.matrix) else 1 + more / 8)
+        return entries * (4 + 2 * more if self.is_sparse else 1 + more / 8)
 
     def members(self, groups: Array) -> tuple[Array, Array]:
         """The columns of these groups, in that order, and how many real columns each group has."""
@@ -87,26 +96,39 @@ class Design:
     def _view(self, v: Array) -> Array:
         return as_real(v).reshape(-1, self.signals, self.parts).swapaxes(1, 2)
 
-    def gather(self, batch: Batch, columns: Array) -> Any:
-        """Those columns of M: dense, or compressed by columns."""
+    def room(self, count: int, dtype: type, used: Array) -> Array:
+        """For dense copies of so many real columns, each on a cache line, with those in use."""
+        spare: Array = np.empty(count * self.pitch + 16, dtype)  # free until it is written
+        skip = -spare.__array_interface__["data"][0] % 64 // spare.itemsize
+        room = spare[skip : skip + count * self.pitch].reshape(count, self.pitch)
+        room[: len(used)] = used
+        return room
+
+    def copy(self, batch: Batch, columns: Array, out: Array, factor: float = 1.0) -> None:
+        """Write those columns of M to the rows of `out`, which are padded with zeros."""
         if self.matrix is None:
             places = (self.parts * columns[:, None] + np.arange(self.parts)).ravel()
             units = np.zeros((len(places), self.parts * self.columns))
-            units[np.arange(len(places)), places] = 1
-            return as_real(batch.forward(units.view(batch.x.dtype))).T
-        if isinstance(self.matrix, np.ndarray) and self.matrix.flags.c_contiguous:
-            block = kernels.products.columns(self.matrix, columns.astype(np.uint64))
-        else:
-            block = self.matrix[:, columns]
+            units[np.arange(len(places)), places] = factor
+            out[:, : self.rows] = as_real(batch.forward(units.view(batch.x.dtype)))
+            out[:, self.rows :] = 0
+            return
+        out = out if self.parts == 1 else out.view(np.result_type(out, np.complex64))
+        slots = np.arange(0, len(out), self.parts)
+        kernels.dense.gather(self.entries, self.by_rows, columns, factor, out, slots)
+        if self.parts == 2:
+            np.multiply(out[::2], 1j, out=out[1::2])
+
+    def sparse_columns(self, columns: Array) -> Any:
+        """Of M, compressed by columns."""
+        block = self.matrix[:, columns]
         if self.parts == 1:
             return block
-        if is_sparse(block):
-            pairs = scipy.sparse.bsr_array(
-                (_rotations(block.data).swapaxes(1, 2), block.indices, block.indptr),
-                shape=(2 * len(columns), self.rows),
-            )
-            return pairs.tocsr().T
-        return _rotations(block).swapaxes(1, 2).reshape(self.rows, -1)
+        pairs = scipy.sparse.bsr_array(
+            (_rotations(block.data).swapaxes(1, 2), block.indices, block.indptr),
+            shape=(2 * len(columns), self.rows),
+        )
+        return pairs.tocsr().T
 
 
 def is_real_l1(batch: Batch) -> bool:

@@ -16,7 +16,8 @@ from lipbench.core.problem import Problem
 from lipbench.core.structure import SortedL1, SumOfNorms
 from lipbench.solvers.working_set.clusters import ClusterColumns
 from lipbench.solvers.working_set.design import Design, is_real_l1
-from lipbench.solvers.working_set.gram import MOST_COLUMNS, GramColumns, Support, ball_extents
+from lipbench.solvers.working_set.entries import DenseEntryColumns, EntryColumns
+from lipbench.solvers.working_set.gram import MOST_COLUMNS, GramColumns
 from lipbench.solvers.working_set.loop import (
     WorkingSetSolver,
     WorkingSetState,
@@ -51,14 +52,15 @@ class WorkingSet(WorkingSetSolver):
                 np.count_nonzero(design.norms(batch.start)) <= 1.2 * design.rows * design.signals
             )
             f = batch.start.copy() if fits and (vertex or design.is_sorted) else f
-        if not f.any():
+        if not (warm := np.count_nonzero(f)):
             batch.memo.pop("working set", None)
-        columns = _shared_columns(batch)
-        if not f.any():
-            return first_state(batch, columns, f, batch.x)
-        columns.restart(batch, f)
-        r = batch.x - columns.apply(design.take(f, columns.indices), batch.x)
-        return first_state(batch, columns, f, r)
+        columns, r = _shared_columns(batch), batch.x
+        if warm:
+            columns.restart(batch, f)
+            r = r - columns.apply(design.take(f, columns.indices), r)
+        s = first_state(batch, columns, f, r)
+        s.most_nonzeros = int(self.most_nonzeros)
+        return s
 
     def advance(self, batch: Batch, s: WorkingSetState) -> Proposal:
         now = super().advance(batch, s)
@@ -71,32 +73,10 @@ class WorkingSet(WorkingSetSolver):
         return _sweep if one_column and is_real_l1(batch) else None
 
 
-class EntryColumns(GramColumns):
-    """For real entries the cost is linear on each orthant, so an active-set method is exact."""
-
-    def __init__(self, design: Design) -> None:
-        super().__init__(design)
-        self.support = Support(design.rows)
-
-    def extents(self) -> Array:
-        return ball_extents(self.design.weights[self.groups], self.design.nonnegative)
-
-    def solve(
-        self, f: Array, g: Array, residual: float, eps: float, s: WorkingSetState, lowest: float
-    ) -> Array:
-        both = np.array([f[:, 0], np.zeros(len(f))])
-        s.penalty, outcome = self.support.solve(
-            self.gram, self.extents(), both, g[:, 0], residual, eps, lowest
-        )
-        f[:, 0], s.settled = both[0], outcome != kernels.active_set.UNFINISHED
-        return both[1, :, None]
-
-
 def _shared_columns(batch: Batch) -> GramColumns:
     design = Design.of(batch)
-    kind = (
-        ClusterColumns if design.is_sorted else EntryColumns if design.is_scalar else GroupColumns
-    )
+    entries = DenseEntryColumns if design.is_dense else EntryColumns
+    kind = ClusterColumns if design.is_sorted else entries if design.is_scalar else GroupColumns
     return batch.once("working set", lambda: kind(design))
 
 
@@ -106,9 +86,9 @@ def _sweep(batch: Batch, radii: Array) -> Array:
     It makes no pass over the operator, so only a certificate can tell whether those were enough.
     """
     columns, solutions = _shared_columns(batch), np.zeros((len(radii), batch.unknowns))
-    if not (isinstance(columns, EntryColumns) and columns.blocks):
+    if not (isinstance(columns, EntryColumns) and len(columns.groups)):
         return solutions
-    g = np.concatenate([batch.x[0] @ block for _, block in columns.blocks])
+    g = columns.copies @ batch.x[0]
     f, found, extents = np.zeros((2, len(g))), np.zeros((len(radii), len(g))), columns.extents()
     residual, lowest = batch.length.item(), 1e-9 * np.abs(g * extents[0]).max()
     for row, eps in enumerate(radii.tolist()):

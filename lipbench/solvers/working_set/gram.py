@@ -16,14 +16,19 @@ MOST_COLUMNS = 6000  # a Gram matrix of 288 MB
 
 
 class GramColumns(Columns):
-    """The real columns, in the blocks that they came in, and their Gram matrix."""
+    """Copies of the real columns, as rows, and their Gram matrix."""
 
     spare = 16
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self.blocks: list[tuple[slice, Any]] = []
+        self._room: Any = np.empty((0, design.pitch))  # dense, or else compressed by rows
         self.gram = np.empty((0, 0))  # in the corner of this
+
+    @property
+    def copies(self) -> Any:
+        size = self.bounds[-1]
+        return self._room if is_sparse(self._room) else self._room[:size, : self.design.rows]
 
     def solve(
         self, f: Array, g: Array, residual: float, eps: float, s: WorkingSetState, lowest: float
@@ -54,19 +59,27 @@ class GramColumns(Columns):
 
     def apply(self, f: Array, like: Array) -> Array:
         """The product with these rows of F, as a flat measurement."""
-        image, zero = np.empty_like(like), np.zeros((self.design.rows, self.design.signals))
-        self.design.put(image, slice(None), sum((A @ f[part] for part, A in self.blocks), zero))
+        image = np.empty_like(like)
+        self.design.put(image, slice(None), self.copies.T @ f)
         return image
 
     def store(self, batch: Batch, indices: Array) -> None:
-        new, size = self.design.gather(batch, indices), self.bounds[-1]
-        old = size - new.shape[1]
-        self.blocks.append((slice(old, size), new))
-        self.gram = enlarged(self.gram, size, old)
-        for part, block in self.blocks:
-            cross = new.T @ block
-            cross = cross.toarray() if is_sparse(cross) else cross
-            self.gram[old:size, part], self.gram[part, old:size] = cross, cross.T
+        design, size = self.design, self.bounds[-1]
+        old = size - design.parts * len(indices)
+        self.reserve(size, old)
+        if design.is_sparse:
+            new = design.sparse_columns(indices).T
+            self._room = scipy.sparse.vstack([self._room, new], "csr") if old else new
+            cross = (self._room @ new.T).toarray()
+        else:
+            design.copy(batch, indices, self._room[old:size])
+            cross = self._room[:size] @ self._room[old:size].T
+        self.gram[:size, old:size], self.gram[old:size, :old] = cross, cross[:old].T
+
+    def reserve(self, size: int, used: int) -> None:
+        self.gram = enlarged(self.gram, size, used)
+        if not self.design.is_sparse and len(self._room) < len(self.gram):
+            self._room = self.design.room(len(self.gram), float, self._room[:used])
 
 
 class Support:
@@ -92,18 +105,23 @@ class Support:
         self.factor, self.entries = enlarged(self.factor, rank, 0), entries[order[:rank]]
         np.multiply(lower.T[:rank, :rank], lengths[order[:rank]], out=self.factor[:rank, :rank])
 
+    def prepare(self, gram: Array, f: Array, size: int) -> None:
+        """Leave in the factor only nonzero entries of f, and room for a set of this size."""
+        if self.count and not f[self.entries[: self.count]].all():
+            self.count = 0
+        if np.count_nonzero(f) > 1.3 * self.count + 100:
+            self.factorise(gram, f)
+        if len(self.entries) != (rank := min(size, self.most)):
+            self.factor = enlarged(self.factor, rank, self.count)
+            self.entries, entries = np.empty(rank, np.int64), self.entries
+            self.entries[: self.count] = entries[: self.count]
+
     def solve(
         self, gram: Array, extents: Array, f: Array, g: Array, residual: float, eps: float,
         lowest: float,
     ) -> tuple[float, int]:  # fmt: skip
         """`kernels.active_set.solve_one`. Returns the penalty and the outcome."""
-        if not f[0, self.entries[: self.count]].all():
-            self.count = 0
-        if np.count_nonzero(f[0]) > 1.3 * self.count + 100:
-            self.factorise(gram, f[0])
-        if len(self.entries) != (rank := min(len(g), self.most)):
-            self.factor = enlarged(self.factor, rank, self.count)
-            self.entries = np.resize(self.entries, rank)
+        self.prepare(gram, f[0], len(g))
         self.count, penalty, outcome = kernels.active_set.solve_one(
             gram, extents, f, g, residual**2, eps, lowest, self.factor, self.entries, self.count
         )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lipbench import kernels
 from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
@@ -41,6 +42,7 @@ class WorkingSetState(State):
     gap: float = np.inf
     settled: bool = False  # another round on this set would gain little
     idle_rounds: int = 0
+    most_nonzeros: int = 2**31  # the solver gives up on a larger support
 
 
 class Columns:
@@ -49,7 +51,7 @@ class Columns:
     spare: int  # groups to take beyond those that are due, which may save a pass
 
     def __init__(self, design: Design) -> None:
-        self.design, self.trust = design, 3.0
+        self.design, self.trust, self.taken = design, 3.0, 0  # so many groups have joined
         self.groups, self.indices = np.empty((2, 0), np.int64)  # and the operator's columns in them
         self.bounds = np.zeros(1, np.int64)  # where each group's real columns start, and all end
 
@@ -71,6 +73,7 @@ class Columns:
             self.groups = np.concatenate([self.groups, groups])
             self.indices = np.concatenate([self.indices, indices])
             self.bounds = np.concatenate([self.bounds, self.bounds[-1] + np.cumsum(sizes)])
+            self.taken += len(groups)
             self.store(batch, indices)
 
     def entry_penalties(self, s: WorkingSetState) -> Array:
@@ -84,13 +87,19 @@ class Columns:
         support = int(np.count_nonzero(self.design.norms(s.f)))
         if due := int(np.count_nonzero(entry > s.penalty)) if support else len(entry):
             count = min(self.affordable(support), 2 * due + self.spare, len(entry))
-            chosen = np.argpartition(entry, -count)[len(entry) - count :]
-            chosen = np.sort(chosen[entry[chosen] > 0])
+            chosen = kernels.working_set.strongest(entry, count)
             entry[chosen] = 0
             self.add(batch, chosen)
         # While nothing is due, the correlations are likely to be falling with the penalty.
         self.trust = 3 if due else min(10 * self.trust, 1e4)
         return max(entry.max() / self.trust, 1e-9 * strongest)
+
+    def round(self, batch: Batch, s: WorkingSetState) -> None:
+        """Grow the set, solve on it, and make the pass."""
+        lowest, s.settled = max(self.grow(batch, s), s.goal.penalty), True
+        if len(self.groups):
+            self.improve(batch, s, lowest)
+        take_stock(batch, s)
 
 
 class WorkingSetSolver(BatchSolver[WorkingSetState]):
@@ -98,27 +107,28 @@ class WorkingSetSolver(BatchSolver[WorkingSetState]):
     takes_penalty = True
 
     def advance(self, batch: Batch, s: WorkingSetState) -> Proposal:
-        size, residual, gap = len(s.columns.groups), norm(s.r).item(), s.gap
-        lowest = max(s.columns.grow(batch, s), s.goal.penalty)
-        s.settled = True
-        if len(s.columns.groups):
-            s.columns.improve(batch, s, lowest)
-        s.correlation = batch.adjoint(s.r)
-        s.gap = _penalised_gap(batch, s) if s.goal.penalty else _gap(batch, s)
-
-        gained = len(s.columns.groups) > size or norm(s.r).item() < residual / 2 or s.gap < gap / 2
+        taken, square, gap = s.columns.taken, np.vdot(s.r, s.r).real, s.gap
+        s.columns.round(batch, s)
+        gained = s.columns.taken > taken or s.gap < gap / 2 or np.vdot(s.r, s.r).real < square / 4
         s.idle_rounds = 0 if gained else s.idle_rounds + s.settled
-        finished = np.full((1, 1), s.idle_rounds >= MOST_IDLE)
-        return Proposal(s.f, s.r, gap=np.full((1, 1), s.gap), finished=finished)
+        finished = np.ones((1, 1), dtype=bool) if s.idle_rounds >= MOST_IDLE else None
+        return Proposal(s.f, s.r, gap=np.array([[s.gap]]), finished=finished)
 
 
 def first_state(batch: Batch, columns: Columns, f: Array, r: Array) -> WorkingSetState:
     """With the penalty that suits f best."""
     correlation = batch.adjoint(r)
-    penalty = divide(dot(correlation, f), batch.value(f)).item() if f.any() else 0.0
+    warm = np.count_nonzero(f)
+    penalty = divide(dot(correlation, f), batch.value(f)).item() if warm else 0.0
     penalty = penalty if penalty > 0 else batch.polar(correlation).item()
     goal = Goal.of(batch)
     return WorkingSetState(columns, goal, f, r.copy(), correlation, max(penalty, goal.penalty))
+
+
+def take_stock(batch: Batch, s: WorkingSetState) -> None:
+    """Make the pass, which gives the correlation and the gap."""
+    s.correlation = batch.adjoint(s.r)
+    s.gap = _penalised_gap(batch, s) if s.goal.penalty else _gap(batch, s)
 
 
 def _gap(batch: Batch, s: WorkingSetState) -> float:
