@@ -56,6 +56,12 @@ def require_time() -> None:
         raise Overdue
 
 
+def wanted_gap() -> float:
+    """The duality gap at which the solve will end, or zero if it stops on something else."""
+    limits = _enforced.get()
+    return limits.tol if limits else 0.0
+
+
 def may_overrun(matrix: Array) -> bool:
     """Whether there is a time limit that work on so large a matrix could miss."""
     limits = _enforced.get()

@@ -31,11 +31,15 @@ class DCT(StackedOperator):
     def apply_many(self, f: Array) -> Array:
         if self._small:
             return _both_sides(f, _basis(self.shape[0]).T, _basis(self.shape[1]))
+        if f.ndim == 2:  # which SciPy starts sooner
+            return scipy.fft.idct(f, norm="ortho")
         return scipy.fft.idctn(f, axes=range(1, f.ndim), norm="ortho")
 
     def adjoint_many(self, u: Array) -> Array:
         if self._small:
             return _both_sides(u, _basis(self.shape[0]), _basis(self.shape[1]).T)
+        if u.ndim == 2:
+            return scipy.fft.dct(u, norm="ortho")
         return scipy.fft.dctn(u, axes=range(1, u.ndim), norm="ortho")
 
     def sampled_transform(self) -> SampledTransform:

@@ -11,6 +11,8 @@ from lipbench.core.arrays import Array, read_only
 
 def fourier(stack: Array, inverse: bool = False) -> Array:
     sides = stack.shape[1:]
+    if len(sides) == 1:  # which SciPy starts sooner
+        return (scipy.fft.ifft if inverse else scipy.fft.fft)(stack, norm="ortho")
     if len(sides) != 2 or any(side < 16 or side & (side - 1) for side in sides):
         transform = scipy.fft.ifftn if inverse else scipy.fft.fftn
         return transform(stack, axes=range(1, stack.ndim), norm="ortho")

@@ -1,13 +1,15 @@
 """Dictionaries joined into one: [A B ...]."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
 from math import prod
 from typing import Any
 
 import numpy as np
 import scipy
 
-from lipbench.core.arrays import Array, flat, is_sparse
+from lipbench.core.arrays import Array, Shape, flat, is_sparse
 from lipbench.core.errors import require
 from lipbench.core.operator import Operator, StackedOperator
 from lipbench.operators.matrix import Matrix
@@ -50,13 +52,21 @@ class SideBySide(StackedOperator):
         return np.hstack(blocks)
 
     def apply_many(self, f: Array) -> Array:
-        ends = np.cumsum([prod(part.input_shape) for part in self.parts])
-        pieces = zip(self.parts, np.split(f, ends[:-1], axis=1), strict=True)
-        outputs = [part.apply_many(piece.reshape(-1, *part.input_shape)) for part, piece in pieces]
-        return self._scale * sum(outputs[1:], outputs[0])
+        outputs = [part.apply_many(f[:, at].reshape(shape)) for part, at, shape in self._pieces]
+        return self._scaled(sum(outputs[1:], outputs[0]))
 
     def adjoint_many(self, u: Array) -> Array:
-        return np.hstack([flat(part.adjoint_many(u)) for part in self.parts]) * self._scale
+        return self._scaled(np.concatenate([flat(p.adjoint_many(u)) for p in self.parts], axis=1))
+
+    def _scaled(self, a: Array) -> Array:
+        return self._scale * a if self.normalised or len(self.parts) == 1 else a  # never f itself
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Operator, slice, Shape]]:
+        """Each part, where its input lies in the unknown, and the shape of a stack of those."""
+        ends = [0, *accumulate(prod(part.input_shape) for part in self.parts)]
+        places = zip(self.parts, pairwise(ends), strict=True)
+        return [(part, slice(*span), (-1, *part.input_shape)) for part, span in places]
 
     @property
     def _scale(self) -> float:

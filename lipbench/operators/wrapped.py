@@ -1,21 +1,19 @@
 """Other libraries' matrix-free operators."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 
-from lipbench.core.arrays import Array, Shape, floating, is_sparse
+from lipbench.core.arrays import Array, Shape, is_sparse
 from lipbench.core.errors import InputError, require
 from lipbench.core.operator import Operator
-from lipbench.core.probing import probe
+from lipbench.core.probing import Product, probe
 from lipbench.operators.matrix import Matrix
-
-Product = Callable[[Array], Array]
 
 HOW_TO_STATE = (
     'Say which, with lipbench.operators.Wrapped(A, domain="real") or domain="complex", '
@@ -53,7 +51,7 @@ class Wrapped(Operator):
             for name, value in zip(("domain", "range", "_ordinary"), self._probe(), strict=True):
                 object.__setattr__(self, name, value)
 
-    @property
+    @cached_property
     def input_shape(self) -> Shape:
         return tuple(self.shape) if self.shape else self._side(1)
 
@@ -79,20 +77,30 @@ class Wrapped(Operator):
         return x.real
 
     def apply(self, f: Array) -> Array:
-        if np.iscomplexobj(f) and not self.is_complex:  # it may drop an imaginary part
+        if f.dtype.kind == "c" and not self.is_complex:  # it may drop an imaginary part
             return self.apply(f.real) + 1j * self.apply(f.imag)
-        u = self._on_columns(self.linear.matvec, f, self.domain).reshape(self._side(0))
+        u = self._on_columns(self.linear.matvec, f, self.domain).reshape(self._rows)
         if self._splits_output:
             return np.stack([u.real, u.imag], axis=-1)
         return self._in_field(u.real if self.range == "real" else u)
 
     def adjoint(self, u: Array) -> Array:
-        if np.iscomplexobj(u) and not self.is_complex:
+        if u.dtype.kind == "c" and not self.is_complex:
             return self.adjoint(u.real) + 1j * self.adjoint(u.imag)
         u = u[..., 0] + 1j * u[..., 1] if self._splits_output else u
         return self._in_field(
             self._on_columns(self._rmatvec, u, self.range).reshape(self.input_shape)
         )
+
+    def apply_many(self, f: Array) -> Array:
+        return self.apply(f[0])[None] if len(f) == 1 else super().apply_many(f)
+
+    def adjoint_many(self, u: Array) -> Array:
+        return self.adjoint(u[0])[None] if len(u) == 1 else super().adjoint_many(u)
+
+    @cached_property
+    def _rows(self) -> Shape:
+        return self._side(0)
 
     @property
     def _splits_output(self) -> bool:
@@ -103,7 +111,9 @@ class Wrapped(Operator):
 
     def _on_columns(self, product: Product, v: Array, takes: str | None) -> Array:
         v = v.astype(complex, copy=False) if takes == "complex" else v.real
-        columns = v.reshape(-1, self.columns or 1).T
+        if self.columns is None:
+            return _call(product, v.ravel())
+        columns = v.reshape(-1, self.columns).T
         return np.stack([_call(product, column) for column in columns], axis=1)
 
     def _rmatvec(self, u: Array) -> Array:
@@ -162,7 +172,8 @@ def as_operator(A: Any, columns: int | None = None, shape: Shape | None = None) 
 
 def _call(product: Product, v: Array) -> Array:
     """Copies on both sides: an operator may overwrite its input, or reuse its output."""
-    return floating(np.array(product(v.copy()))).ravel()
+    image = np.asarray(product(v.copy()))
+    return image.astype(complex if image.dtype.kind == "c" else float, order="C").ravel()
 
 
 def _on_real(product: Product, v: Array, claims_real: bool) -> Array:

@@ -19,7 +19,6 @@ PROBED_ENTRIES = 2**20  # up to this size, a matrix-free operator's columns are 
 INTERPRETER = 1e5  # the work of one first-order iteration's Python, which a batch shares
 VECTOR_PASSES = 30  # that it makes over the unknown and the measurement
 MOST_ITERATIONS = 1500  # short of where the driver would call a slow stage stalled
-FRAME_SUPPORT = 0.5  # nonzeros for each row of a tight frame, past which splitting is faster
 FREE_SUPPORT = 300  # a support this small is factorised in no time
 QUICK_SUPPORT = 800  # up to this, the compiled rounds of the exact method are quicker than descent
 CROWDED = 0.7  # with this many nonzeros for each row, any columns correlate, and descent is slow

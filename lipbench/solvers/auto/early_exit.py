@@ -1,6 +1,7 @@
 """Fast methods that give up as soon as they are sure to be slow, since a fallback follows."""
 
 from dataclasses import dataclass
+from math import inf, log10, sqrt
 
 import numpy as np
 
@@ -8,12 +9,24 @@ from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import Proposal
 from lipbench.core.errors import UnsupportedError
+from lipbench.core.limits import wanted_gap
+from lipbench.core.probing import frame_bound
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.paper.flips import Flips, FlipsState
 from lipbench.solvers.paper.mixed_flips import estimated_gap
 from lipbench.solvers.paper.smooth_form import approach_cone
-from lipbench.solvers.quasi_newton.orthant_wise import QuasiNewton, QuasiNewtonState
-from lipbench.solvers.working_set.loop import growth
+from lipbench.solvers.quasi_newton.orthant_wise import (
+    QuasiNewton,
+    QuasiNewtonState,
+    proposal,
+    take_step,
+)
+
+STEPS = 5  # of quasi-Newton in an iteration, which share the driver's bookkeeping
+FRAME_SUPPORT = 0.5  # nonzeros for each row of a tight frame, past which splitting is faster
+STEP_WORK, STEP_PASSES = 2e5, 50  # a matrix-free step's work: fixed, and for each row and column
+EXACT_START = 15  # steps that take as long as the fixed work of an exact finish
+PROBED_NUMBERS = 2**25  # that the columns, and the unit vectors that ask for them, may fill
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,12 +47,51 @@ class EarlyExitFlips(Flips):
 
 @dataclass(frozen=True)
 class EarlyExitQuasiNewton(QuasiNewton):
-    """On a tight frame, leaves a large support to splitting."""
+    """Gives up on a support that splitting, or an exact method on its columns, finishes sooner."""
 
     def advance(self, batch: Batch, s: QuasiNewtonState) -> Proposal:
-        now = super().advance(batch, s)
-        rough = now.gap is not None and now.gap.item() > 1e-2
-        support = np.count_nonzero(now.solution) * growth(batch, now) if rough else 0
-        if support > model.FRAME_SUPPORT * batch.x.size:
-            now.finished = np.ones((1, 1), dtype=bool)
+        tol, why = wanted_gap(), None
+        for _ in range(STEPS if tol else 1):
+            take_step(batch, s)
+            if s.gap <= tol or (why := _reason_to_leave(batch, s, tol)):
+                break
+        now = proposal(batch, s)
+        if why:
+            now.finished = now.diagnostics[why] = np.ones((1, 1), dtype=bool)
         return now
+
+
+def _reason_to_leave(batch: Batch, s: QuasiNewtonState, tol: float) -> str | None:
+    support, rows = float(s.free), len(s.x)
+    if s.gap > 1e-2:  # it has yet to grow, as the penalty falls
+        ahead = s.penalty / s.fixed_penalty if s.fixed_penalty else sqrt(s.point.rr) / s.eps
+        support *= min(sqrt(ahead), 3)
+        if support > FRAME_SUPPORT * rows and is_tight_frame(batch):
+            return "crowded"
+    if s.steps % STEPS or batch.operator.has_matrix:
+        return None
+    exact = _exact_steps(support, rows, len(s.point.f))
+    return "slow" if _steps_ahead(s.steps, s.gap, tol or 1e-6) > exact else None
+
+
+def is_tight_frame(batch: Batch) -> bool:
+    """A stored matrix is not probed: it has quicker products than the splitting would make."""
+    operator = batch.operator
+    probed = operator.orthonormal_rows or not operator.has_matrix
+    return probed and bool(batch.once("frame bound", lambda: frame_bound(operator)))
+
+
+def _steps_ahead(steps: int, gap: float, tol: float) -> float:
+    """At the mean rate so far, which early on says little."""
+    digits = -log10(gap) if 0 < gap < 1 else 0.0
+    return steps * min(-log10(tol) / max(digits, 1) - 1, 2)
+
+
+def _exact_steps(support: float, rows: int, unknowns: int) -> float:
+    """The steps that take as long as to probe this many real columns, and to solve on them."""
+    columns = min(1.2 * support + 32, unknowns)  # some will turn out not to be needed
+    sides = rows + unknowns
+    if columns > model.MOST_SUPPORT or columns * sides > PROBED_NUMBERS:
+        return inf
+    factorising = columns**2 * (rows / model.BLAS_SPEED + columns / 3)
+    return EXACT_START + columns / 2 + factorising / (STEP_WORK + STEP_PASSES * sides)

@@ -5,64 +5,76 @@ of norms. With g = A' r, and H the inverse Hessian on the free set, a step is
 
     d = H (g - penalty grad c),   clipped where it would carry a group through zero.
 
-An iteration is one product with A and one with A', and these also give H its next pair.
+A step is one product with A and one with A', and these also give H its next pair.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from math import inf, sqrt
 
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, as_real, divide, dot, norm
+from lipbench.core.arrays import Array, as_real
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
-from lipbench.core.errors import UnsupportedError
-from lipbench.core.forms.objective import Penalised
-from lipbench.core.judging.certificate import dual_value, ray_scale
+from lipbench.core.errors import InputError, UnsupportedError
 from lipbench.core.problem import Problem
 from lipbench.core.structure import SumOfNorms
-from lipbench.solvers.quasi_newton.free_set import FreeSet
-from lipbench.solvers.quasi_newton.scaling import step_scales
+from lipbench.solvers.quasi_newton.groups import Groups
+from lipbench.solvers.quasi_newton.scaling import StepScales
 
-PAIRS = 10  # that H remembers
+PAIRS = 8  # that H remembers
 FALL = 0.4  # the penalty stays above this share of polar(g), so that few entries enter by mistake
-DAMPING = 0.5  # of its Newton step, since f lags it
 
 
+@dataclass
+class Point:
+    """The iterate and what is known of it. Vectors are flat and real."""
+
+    f: Array
+    r: Array  # x - A f
+    rr: float  # <r, r>
+    rx: float  # <r, x>
+    sizes: Array  # each group's norm
+    thresholds: Array  # for each group, the penalty below which it would leave zero
+    g: Array = field(init=False)  # A' r
+    cost: float = field(init=False)
+    polar: float = field(init=False)  # of g
+
+    def correlate(self, batch: Batch, groups: Groups) -> None:
+        self.g = _product(batch.adjoint, self.r, batch, len(self.f))
+        self.cost, self.polar = kernels.free_set.survey(
+            self.f, self.g, *groups, self.sizes, self.thresholds
+        )
+
+
+@dataclass
 class InverseHessian:
     """The last steps, each with A' A times it, and a diagonal to start from."""
 
-    def __init__(self, scales: Array, unit: float, like: Array) -> None:
-        self.scales, self.unit = scales, unit
-        self.history, self.slots = np.empty((PAIRS, 2, as_real(like).size)), np.empty(0, np.int64)
-
-    def times(self, free: FreeSet, *vectors: Array) -> Array:
-        products = np.array(vectors)
-        kernels.quasi_newton.inverse_hessian_times(
-            products, self.history, self.slots, free.entries, free.steps,
-            free.groups, free.normal, free.bend,
-        )  # fmt: skip
-        return products
-
-    def learn(self, free: FreeSet, step: Array, change: Array) -> None:
-        slot = self.slots[-1] if len(self.slots) == PAIRS else len(self.slots)
-        self.history[slot, 0], self.history[slot, 1] = as_real(step), as_real(change)
-        self.slots = np.append(slot, self.slots[: PAIRS - 1])
-        s, y = free.of(step), free.of(change)
-        if s @ y > 0:  # Barzilai and Borwein's scale
-            self.unit *= (s @ y) / (y @ (free.steps * y))
-
-    def forget(self) -> None:
-        self.slots = self.slots[:0]
+    scales: StepScales
+    unit: float  # the diagonal is this times the scales
+    first_unit: float
+    history: Array
+    pairs: int = 0  # written since it last forgot them
 
 
 @dataclass
 class QuasiNewtonState(State):
-    f: Array
-    r: Array  # x - A f
-    g: Array  # A' r
+    x: Array
+    xx: float  # <x, x>
+    eps: float
+    fixed_penalty: float  # or zero, if eps sets it
+    groups: Groups
+    point: Point
     penalty: float
     inverse: InverseHessian
+    scale: float = 1.0  # that takes f onto the constraint
+    gap: float = inf  # as a certificate would find it
+    exact_zeros: bool = True  # a step that is cut short leaves tiny entries for some
+    steps: int = 0
+    free: int = 0  # the reals that could move in the last
     zero_steps: int = 0  # in a row; many mean that rounding has won, or that eps is out of reach
 
 
@@ -82,73 +94,103 @@ class QuasiNewton(BatchSolver[QuasiNewtonState]):
         return "the penalised form needs eps > 0" if problem.eps == 0 else None
 
     def begin(self, batch: Batch) -> QuasiNewtonState:
-        cost = batch.structure
-        assert isinstance(cost, SumOfNorms)
+        groups = batch.once("groups", lambda: Groups.of(batch))
         warm = batch.start is not None and np.isfinite(batch.value(batch.start)).all()
-        f = batch.start if warm and batch.start is not None else batch.zeros()
-        r = batch.x - batch.forward(f) if warm else batch.x
-        g = batch.adjoint(r)
-        if not (penalty := batch.polar(g).item()) > 0:
+        start = batch.start if warm and batch.start is not None else batch.zeros()
+        f, x = as_real(start.astype(batch.x.dtype))[0], as_real(batch.x)[0].copy()
+        r = x - _product(batch.forward, f, batch, len(x)) if warm else x
+        count = groups.count(batch.unknowns)
+        at = Point(f, r, float(r @ r), float(r @ x), np.empty(count), np.empty(count))
+        at.correlate(batch, groups)
+        if not at.polar > 0:
+            if warm:  # it is a least-squares fit, which says nothing of the penalty
+                return self.begin(replace(batch, start=None))
             raise UnsupportedError("no column leads towards x, so quasi-Newton steps cannot start")
-        scales = batch.once("step scales", lambda: step_scales(batch, cost.labels))
-        inverse = InverseHessian(scales, (dot(r, r) / dot(g, g)).item(), f)
-        penalty = penalty if warm else penalty / 2
-        if batch.fixed_penalty is not None:
-            penalty = max(penalty, batch.fixed_penalty.item())
-        return QuasiNewtonState(f, r, g, penalty, inverse)
+        unit = float(at.rr / (at.g @ at.g))
+        scales = batch.once("step scales", lambda: StepScales(batch, count))
+        inverse = InverseHessian(scales, unit, unit, np.empty((PAIRS, 2, len(at.f)), np.float32))
+        eps, fixed = (
+            batch.eps.item(),
+            0.0 if batch.fixed_penalty is None else batch.fixed_penalty.item(),
+        )
+        penalty = max(at.polar if warm else at.polar / 2, fixed)
+        return QuasiNewtonState(x, float(x @ x), eps, fixed, groups, at, penalty, inverse)
 
     def advance(self, batch: Batch, s: QuasiNewtonState) -> Proposal:
-        free = FreeSet(batch, s.f, s.g, s.penalty, s.inverse.unit * s.inverse.scales)
-        d, per_penalty = s.inverse.times(free, free.g - s.penalty * free.slope, free.slope)
-        change = _steering(batch, s, free.g @ per_penalty)
-        s.penalty += change
-        d, gain = _descent(free, d - change * per_penalty, s.penalty)
-
-        step = free.spread(d, s.f)
-        q = batch.forward(step)
-        best = divide(gain, dot(q, q)).item()
-        # A whole step leaves exact zeros, so it is taken unless it gains next to nothing.
-        whole = best > 0.55
-        if not whole:
-            step, q = best * step, best * q
-        s.f, s.r, last = s.f + step, s.r - q, s.g
-        s.g, s.zero_steps = batch.adjoint(s.r), 0 if best > 0 else s.zero_steps + 1
-        if best > 0:
-            s.inverse.learn(free, step, last - s.g)
-        else:
-            s.inverse.forget()
-        return _proposal(batch, s, exact_zeros=whole)
+        take_step(batch, s)
+        return proposal(batch, s)
 
 
-def _steering(batch: Batch, s: QuasiNewtonState, rate: float) -> float:
-    """The change of penalty towards norm(r) = eps, if norm(r)^2 / 2 rises at this `rate`."""
-    residual = norm(s.r).item()
-    miss = residual * (batch.eps.item() - residual)
-    change = DAMPING * miss / rate if rate > 0 else np.sign(miss) * s.penalty
-    if batch.fixed_penalty is not None:
-        change = batch.fixed_penalty.item() - s.penalty
-    lowest = min(FALL * batch.polar(s.g).item(), s.penalty)
-    return min(max(change, lowest - s.penalty), s.penalty)
+def take_step(batch: Batch, s: QuasiNewtonState) -> None:
+    at, H, loops = s.point, s.inverse, kernels.quasi_newton
+    H.scales.count_step(batch, at.rr, at.g)
+    step, places, steps, s.penalty, gain, slope, reach = loops.next_step(
+        at.f, at.g, *s.groups[:4], at.sizes, at.thresholds, H.scales.values, H.unit,
+        H.first_unit, H.history, H.pairs, s.penalty, *_steering(s),
+    )  # fmt: skip
+    q = _product(batch.forward, step, batch, len(at.r))
+    length = _length(gain, slope, float(q.dot(q)), reach)
+    if length > 0:
+        at.r, at.rr, at.rx = loops.move(at.f, step, places, s.x, at.r, q, length)
+        pair, last = H.history[H.pairs % PAIRS], at.g
+        at.correlate(batch, s.groups)
+        H.unit *= loops.remember(pair, step, places, steps, length, last, at.g, H.first_unit)
+        H.pairs, s.zero_steps, s.exact_zeros = H.pairs + 1, 0, length >= 1 or reach > 1
+    else:
+        H.pairs, s.zero_steps = 0, s.zero_steps + 1
+    s.steps, s.free = s.steps + 1, len(places)
+    s.scale, s.gap = _penalised_gap(at, s.fixed_penalty) if s.fixed_penalty else _gap(s)
 
 
-def _descent(free: FreeSet, d: Array, penalty: float) -> tuple[Array, float]:
-    """The step, halved until clipping leaves it downhill; and its gain, but for the curvature."""
-    for _ in range(10):
-        step = free.clipped(d)
-        if (gain := free.g @ step - penalty * free.cost_change(step)) > 0:
-            return step, gain
-        d = d / 2
-    return step, 0.0
+def proposal(batch: Batch, s: QuasiNewtonState) -> Proposal:
+    f, r = (v.view(batch.x.dtype)[None] for v in (s.scale * s.point.f, s.point.r))
+    finished = np.ones((1, 1), dtype=bool) if s.zero_steps >= 20 else None
+    return Proposal(f, r, gap=np.array([[s.gap]]), finished=finished, exact_zeros=s.exact_zeros)
 
 
-def _proposal(batch: Batch, s: QuasiNewtonState, exact_zeros: bool) -> Proposal:
-    """The iterate, scaled onto the constraint if its ray meets it."""
-    eta = ray_scale(batch.x, batch.x - s.r, batch.eps)
-    f, gap = s.f, eta
-    if isinstance(batch.objective, Penalised):
-        gap = batch.objective.estimated_gap(batch.x, s.r, batch.value(f), s.r, batch.polar(s.g))
-    elif eta.item() < np.inf:
-        f = eta * s.f
-        gap = 1 - divide(dual_value(batch, s.r), batch.polar(s.g) * batch.value(f))
-    finished = np.full((1, 1), s.zero_steps >= 20)
-    return Proposal(f, s.r, gap=gap, finished=finished, exact_zeros=exact_zeros)
+def _steering(s: QuasiNewtonState) -> tuple[float, float, float]:
+    """By how much norm(r)^2 / 2 should rise, and the least and most that the penalty may be."""
+    lowest, highest = min(FALL * s.point.polar, s.penalty), 2 * s.penalty
+    if s.fixed_penalty:
+        lowest = highest = min(max(s.fixed_penalty, lowest), highest)
+    residual = sqrt(s.point.rr)
+    return residual * (s.eps - residual), lowest, highest
+
+
+def _length(gain: float, slope: float, curvature: float, reach: float) -> float:
+    """The multiple of the step to take, given what the clipping of it found."""
+    if not (gain > 0 and curvature > 0):
+        return 0.0
+    if reach > 1:  # the cost is smooth here, and exact searches make the steps conjugate
+        return min(slope / (curvature + 2 * max(slope - gain, 0)), max(0.9 * reach, 1.0), 4.0)
+    # A whole step leaves exact zeros, so it is taken unless it gains next to nothing.
+    return 1.0 if gain > 0.55 * curvature else gain / curvature
+
+
+def _gap(s: QuasiNewtonState) -> tuple[float, float]:
+    """The scale that takes f onto the constraint, and the gap there, if its ray meets it."""
+    at, eps = s.point, s.eps
+    # With p = A f = x - r, norm(r - t p) = eps is a quadratic in t.
+    rp, pp, excess = at.rx - at.rr, s.xx - 2 * at.rx + at.rr, at.rr - eps * eps
+    room = 1 - (pp / rp) * (excess / rp) if rp > 0 else -1.0
+    scale = 1 + excess / rp / (1 + sqrt(room)) if room >= 0 else 0.0
+    if not (upper := at.polar * at.cost * scale) > 0:
+        return 1.0, inf
+    return scale, 1 - (at.rx - eps * sqrt(at.rr)) / upper
+
+
+def _penalised_gap(at: Point, penalty: float) -> tuple[float, float]:
+    """With the best multiple of r that is feasible as the dual point."""
+    if not (at.rr > 0 and at.polar > 0):
+        return 1.0, inf
+    t = min(penalty / at.polar, max(at.rx / at.rr, 0))
+    return 1.0, abs(1 - t * (at.rx - t * at.rr / 2) / (at.rr / 2 + penalty * at.cost))
+
+
+def _product(product: Callable[[Array], Array], v: Array, batch: Batch, size: int) -> Array:
+    """From reals to `size` reals. Kernels check no bounds, and this may be anyone's operator."""
+    dtype = batch.x.dtype
+    image = np.ascontiguousarray(product(v.view(dtype)[None]), dtype).ravel()
+    if image.nbytes != 8 * size:
+        raise InputError(f"the operator gave {len(image)} entries, which does not fit its shapes")
+    return (image if image.flags.writeable else image.copy()).view(float)

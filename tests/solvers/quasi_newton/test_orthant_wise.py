@@ -3,10 +3,11 @@ import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 import lipbench
-from lipbench import costs, kernels
+from lipbench import costs
 from lipbench.core.batch import Batch
+from lipbench.core.operator import Counted
 from lipbench.operators import Matrix
-from lipbench.solvers.quasi_newton.scaling import step_scales
+from lipbench.solvers.quasi_newton.scaling import StepScales
 from tests.solvers.small import assert_optimal, noisy, optimum
 
 WEIGHTS = np.linspace(0.5, 2, 20)
@@ -41,27 +42,40 @@ def test_a_warm_start_saves_products_and_an_infeasible_problem_is_called_that():
         lipbench.solve(A[:, :3], x, 1e-3, solver="quasi-newton")
 
 
-def test_the_recursion_inverts_the_hessian_once_it_has_conjugate_steps():
+@pytest.mark.parametrize("cost", [costs.L1(), costs.Group(np.arange(6) // 2)], ids=["l1", "group"])
+def test_steps_are_conjugate_once_the_support_has_settled(cost):
+    """Gradient steps would need thousands, at this condition number."""
     rng = np.random.default_rng(0)
-    root, normal = rng.standard_normal((9, 4)), np.array([0.6, 0.8, 1.0, 0.0])
-    groups, bend = np.array([0, 0, 1, 1]), np.array([2.0, 2.0, 5.0, 5.0])
-    same = groups[:, None] == groups
-    hessian = root.T @ root + bend * (np.eye(4) - same * np.outer(normal, normal))
-    steps = np.linalg.eigh(hessian)[1].T
-    history = np.ascontiguousarray(np.stack([steps, steps @ root.T @ root], axis=1))
-    vectors, every = np.eye(4), np.arange(4)
-    kernels.quasi_newton.inverse_hessian_times(
-        vectors, history, every, every, np.ones(4), groups, normal, bend
+    A = np.linalg.qr(rng.standard_normal((30, 6))).Q * np.logspace(0, -1.5, 6)
+    A = A @ np.linalg.qr(rng.standard_normal((6, 6))).Q
+    x = A @ np.arange(5.0, 11)
+    result = lipbench.solve(
+        A, x, None, cost, "quasi-newton", penalty=1e-4, start=np.arange(5.0, 11)
     )
-    np.testing.assert_allclose(vectors, np.linalg.inv(hessian), atol=1e-12)
+    assert result.status == "optimal" and result.iterations < 100
+
+
+def scales(matrix):
+    x = np.random.default_rng(1).standard_normal(len(matrix))
+    counted = Counted(Matrix(matrix))
+    batch = Batch.of(lipbench.Problem(counted, x, 1, costs.L1()))
+    found = StepScales(batch, matrix.shape[1])
+    for _ in range(100):
+        found.count_step(batch, x @ x, x @ matrix)
+    return found.values, counted.products
 
 
 def test_the_scales_follow_unequal_columns_and_ignore_the_noise_of_equal_ones():
     A = np.random.default_rng(0).standard_normal((300, 1000))
-
-    def scales(matrix):
-        return step_scales(Batch.of(lipbench.Problem(Matrix(matrix), A[:, 0], 1, costs.L1())), None)
-
-    assert np.log(scales(A)).std() < 0.15
-    long = scales(A * np.repeat([1, 3], [800, 200]))
+    equal, probes = scales(A)
+    assert np.log(equal).std() < 0.15 and probes == 4
+    long, _ = scales(A * np.repeat([1, 3], [800, 200]))
     assert np.median(long[:800]) / np.median(long[800:]) == pytest.approx(9, rel=0.3)
+    assert long[790] / long[810] > 4  # the edge between the bands is sharp
+
+
+def test_one_probe_shows_a_tight_frame_which_is_not_scaled():
+    rng = np.random.default_rng(0)
+    frame = 3 * np.linalg.qr(rng.standard_normal((60, 20)) * rng.random((60, 1))).Q.T
+    values, probes = scales(frame)
+    assert (values == 1).all() and probes == 1
