@@ -231,3 +231,16 @@ def test_budgets_where_the_cost_grows_steeply_as_the_penalty_falls():
     x = 30 * A[:, 0] + rng.standard_normal(60)
     many = lipbench.solve_many(A, np.tile(x, (12, 1)).T, budget=np.geomspace(20, 1000, 12))
     assert (many.status == "optimal").all()
+
+
+@pytest.mark.parametrize("cost", ["l1", "tv"])
+@pytest.mark.parametrize("lower", [1, np.random.default_rng(0).random(12) - 0.3])
+def test_a_budget_within_bounds_that_exclude_zero(cost, lower):
+    A, x = regression(30, 12)
+    f = cp.Variable(12)
+    value, box = cp.tv(f) if cost == "tv" else cp.norm1(f), [f >= lower, f <= 2]
+    budget = minimum(value, box) + 0.5
+    result = lipbench.solve(A, x, cost=cost, budget=budget, bounds=(lower, 2), max_iterations=400)
+    assert result.status == "optimal" and result.cost <= budget
+    optimum = minimum(cp.norm(x - A @ f), [*box, value <= budget])
+    assert result.objective == pytest.approx(optimum, rel=2e-6)

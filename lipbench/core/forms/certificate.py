@@ -28,10 +28,18 @@ MARGINS = 1e-15, 1e-13, 1e-10  # below a budget, until the scaled point's own ro
 
 @np.errstate(all="ignore")  # a diverged iterate simply proves nothing
 def certify_objective(
-    batch: Batch, f: Array, u: Array | DualPoint | None, p: Array | None, tol: float
+    batch: Batch,
+    f: Array,
+    u: Array | DualPoint | None,
+    p: Array | None,
+    tol: float,
+    cheap: Array | None = None,
 ) -> Certificate:
-    """Judge f with fresh products. A `DualPoint` has been measured already, and needs none."""
-    f = _admissible(batch, f.astype(batch.x.dtype))
+    """Judge f with fresh products. A `DualPoint` has been measured already, and needs none.
+
+    In a box, an f that is over the budget moves towards `cheap`, or else the least point there.
+    """
+    f = _admissible(batch, f.astype(batch.x.dtype), cheap)
     r = batch.x - batch.forward(f) if f.any() else batch.x.copy()
     residual = norm(r)
     error = rounding(batch).forward * safe_norm(f) + (4 + r.shape[1]) * ROUNDING * residual
@@ -138,14 +146,14 @@ def _cost(batch: Batch, f: Array) -> Array:
     return cost
 
 
-def _admissible(batch: Batch, f: Array) -> Array:
+def _admissible(batch: Batch, f: Array, cheap: Array | None) -> Array:
     """Within the bounds and the budget."""
     box, objective = batch.form and batch.form.box, batch.minimised
     f = box.clip(f) if box else f
     if not (isinstance(objective, Budgeted) and f.any()):
         return f
-    # Move along the line from the bounds' least point, on which the cost is convex.
-    anchor = box.clip(batch.zeros()) if box else batch.zeros()
+    # Move along the line from a cheaper point, on which the cost is convex.
+    anchor = box.clip(batch.zeros() if cheap is None else cheap) if box else batch.zeros()
     least, cost, q = _cost(batch, anchor), _cost(batch, f), batch.forward(f - anchor)
     wanted = divide(dot(batch.x - batch.forward(anchor) if box else batch.x, q), dot(q, q), 1.0)
     most = np.maximum(divide(objective.level - least, cost - least, np.inf), 0)

@@ -65,6 +65,7 @@ class Point(State):
 class Search(State):
     rows: Array  # of the whole batch
     at: Point
+    cheap: Array  # the last f that was within a budget
     k: Array
     # The penalty or eps that a round asks for is known to be too small at `low`, and so on.
     low: Array
@@ -81,7 +82,7 @@ def search(solve: Solve, batch: Batch, limits: Limits, solved: Solved, by_penalt
     rows = np.flatnonzero(solved.status == STALLED)
     at, zero = Point.of(batch, solved.best), np.zeros((len(rows), 1))
     at.keep(solved.status == STALLED)
-    s = Search(rows, at, zero, zero, zero + np.inf, zero.copy(), zero, zero > 0, zero + 1)
+    s = Search(rows, at, at.f, zero, zero, zero + np.inf, zero.copy(), zero, zero > 0, zero + 1)
     s.k = _first_slope(batch[rows], at, by_penalty)
     for turn in range(MOST_ROUNDS):
         part, gap = batch[s.rows], solved.best.gap[s.rows]
@@ -101,7 +102,7 @@ def search(solve: Solve, batch: Batch, limits: Limits, solved: Solved, by_penalt
             solved.iterations[s.rows] += found.iterations
             solved.products[s.rows] += found.products + 2
             dual = dual_point_of(found.best)
-            new = certify_objective(part, found.best.solution, dual, None, limits.tol)
+            new = certify_objective(part, found.best.solution, dual, None, limits.tol, s.cheap)
             solved.best.keep_best(s.rows, new)
             _learn(part, s, Point.of(part, found.best), level, by_penalty)
             gained = solved.best.gap[s.rows] < gap / 2
@@ -124,6 +125,9 @@ def _first_slope(batch: Batch, at: Point, by_penalty: bool) -> Array:
     if not by_penalty:
         steps = [_fit(batch[row : row + 1], at.f[row, None], 3)[1] for row in range(len(batch))]
         reached = np.minimum(norm(np.vstack(steps)), at.residual * (1 - 1e-9))
+    if batch.form and batch.form.box:  # which may take up all of A' u, and leave a polar near zero
+        correlation = batch.adjoint(batch.x - batch.forward(at.f))
+        at.penalty = np.fmax(at.penalty, np.abs(correlation).max(axis=1, keepdims=True))
     known = np.isfinite(at.penalty) & (at.penalty > 0)
     at.penalty = np.where(known, at.penalty, norm(batch.adjoint(batch.x)) + 1e-150)
     return (at.residual**2 - reached**2) / at.penalty**2
@@ -155,6 +159,7 @@ def _learn(batch: Batch, s: Search, new: Point, level: Array, by_penalty: bool) 
     if isinstance(objective, Budgeted):
         k = (old.cost - new.cost) / (new.penalty - old.penalty)
         too_large = new.cost < objective.level
+        s.cheap = np.where(too_large, new.f, s.cheap)
     else:
         k = (new.residual**2 - old.residual**2) / (new.penalty**2 - old.penalty**2)
         too_large = beyond | (new.penalty > objective.level)
