@@ -8,12 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from lipbench.cli.notes import note
 from lipbench.core.arrays import Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, nearest, require
 from lipbench.core.general.composite import Sum
-from lipbench.files.arrays import read_vector, split_variable
+from lipbench.files.arrays import split_variable
 from lipbench.registry import Registry
 from lipbench.registry.sums import read_sum
 
@@ -30,33 +29,22 @@ def files(sources: Iterable[str | None]) -> list[Path]:
     return [split_variable(source)[0] for source in sources if source is not None]
 
 
-def level(flag: str, text: str | None, problems: int) -> Any:
-    """A number, or a file's numbers, one for each problem."""
+def numbers(what: str, text: str | None, read: Callable[[str], Any]) -> Any:
+    """One number, or those of a file."""
     if text is None:
-        return None
-    try:
-        return float(text)
-    except ValueError:
-        is_file = split_variable(text)[0].is_file()
-    require(is_file, f"{flag} must be a number such as 0.5, or a file of numbers, not {text!r}")
-    return read_vector(text, note, rows=problems if problems > 1 else None)
-
-
-def ends(text: str | None) -> list[str]:
-    """The two sides of --bounds."""
-    sides = [side.strip() for side in (text or ",").strip().strip("()[]").split(",")]
-    require(len(sides) == 2, f"--bounds takes LOWER,UPPER, as in 0,1 or 0,inf; not {text!r}")
-    return sides
-
-
-def bound(text: str, read: Callable[[str], Any]) -> Any:
-    if text.lower() in ("", "none"):
         return None
     with suppress(ValueError):
         return float(text)
     is_file = split_variable(text)[0].is_file()
-    require(is_file, f"a bound must be a number, a file of numbers or nothing, not {text!r}")
+    require(is_file, f"{what} must be a number such as 0.5, or a file of numbers, not {text!r}")
     return read(text)
+
+
+def ends(text: str | None) -> list[str | None]:
+    """The two sides of --bounds; None for one that is left open."""
+    sides = [side.strip() for side in (text or ",").strip().strip("()[]").split(",")]
+    require(len(sides) == 2, f"--bounds takes LOWER,UPPER, as in 0,1 or 0,inf; not {text!r}")
+    return [None if side.lower() in ("", "none") else side for side in sides]
 
 
 def cost(registry: Registry, text: str, options: list[str] | None, arrays: dict[str, Any]) -> Cost:

@@ -72,7 +72,7 @@ def solve(
         bool, Option("--each-column", help="Solve each column of X_FILE as its own problem.")
     ] = False,
     start: Annotated[str | None, Option(help="A file of a solution to start from.")] = None,
-    tol: Annotated[float, Option(help="The relative gap to prove.")] = 1e-6,
+    tol: Annotated[float, Option(help="The relative duality gap to certify.")] = 1e-6,
     max_iterations: Annotated[int | None, Option(help="Stop after so many.")] = None,
     time_limit: Annotated[float | None, Option(help="Stop after so many seconds.")] = None,
 ) -> None:
@@ -85,8 +85,8 @@ def solve(
     from lipbench.files.system import read_system
     from lipbench.registry import Registry
 
-    forms = {"eps": eps, "sigma": sigma, "penalty": penalty, "budget": budget}
-    forms = {name: text for name, text in forms.items() if text is not None}
+    asked = {"eps": eps, "sigma": sigma, "penalty": penalty, "budget": budget}
+    forms = {name: text for name, text in asked.items() if text is not None}
     require(
         len(forms) == 1,
         "give either --eps or the noise level --sigma, or else --penalty or --budget"
@@ -110,26 +110,26 @@ def solve(
     the_cost = settings.cost(registry, cost, cost_option, given)
     if analysis is not None:
         the_cost = Analysis(read_array(analysis, note), the_cost)
-    problems = x.shape[1] if each_column and x.ndim > 1 else 1
+    levels: dict[str, Any] = {
+        name: "cv" if eps == "cv" else settings.numbers(f"--{name}", text, system.read_for_signals)
+        for name, text in forms.items()
+    }
     if x.ndim > 1 and not each_column:
         note(f"the {x.shape[1]} columns of {x_file} are one problem; --each-column separates them")
     with warnings_as_notes():
         result = (api.solve_many if each_column else api.solve)(
             matrix,
             x,
-            eps if eps == "cv" else settings.level("--eps", eps, problems),
-            the_cost,
-            the_solver,
-            tol,
-            max_iterations,
-            time_limit,
-            sigma=settings.level("--sigma", sigma, problems),
-            penalty=settings.level("--penalty", penalty, problems),
-            budget=settings.level("--budget", budget, problems),
-            weights=measurement_weights and read_vector(measurement_weights, note, rows=len(x)),
+            cost=the_cost,
+            solver=the_solver,
+            tol=tol,
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            **levels,
+            weights=measurement_weights and system.read_for_rows(measurement_weights),
             start=None if start is None else system.read_for_unknowns(start),
             shape=sides,
-            bounds=[settings.bound(end, system.read_for_unknowns) for end in ends],
+            bounds=[settings.numbers("a bound", end, system.read_for_unknowns) for end in ends],
         )
     certified = _show(result)
     if out is not None:

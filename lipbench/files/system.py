@@ -22,17 +22,29 @@ Labels = Sequence[Sequence[str]]
 class System:
     matrix: Any  # dense, or SciPy sparse
     measurement: Array
-    names: Sequence[str]  # of the unknowns, if the matrix has a header
     say: Say
+    names: Sequence[str] = ()  # of the unknowns, if the matrix has a header
+    labels: Labels = ()  # of the rows, if either file names them
+    signals: Sequence[str] = ()  # the headings of the measurement's columns
 
     def read_for_unknowns(self, name: Name) -> Array:
-        """Weights, groups or a solution: a row for each unknown, in the matrix's order."""
-        source = source_of(name, self.say, rows=self.matrix.shape[1])
+        """Weights, groups, bounds or a solution: a row for each unknown, in the matrix's order."""
+        return self._read(name, self.matrix.shape[1], [self.names], "the matrix's columns")
+
+    def read_for_rows(self, name: Name) -> Array:
+        return self._read(name, self.matrix.shape[0], self.labels, "the matrix's rows")
+
+    def read_for_signals(self, name: Name) -> Array:
+        count = self.measurement[0].size
+        return self._read(name, count if count > 1 else None, [self.signals], "the columns of x")
+
+    def _read(self, name: Name, rows: int | None, wanted: Labels, of: str) -> Array:
+        source = source_of(name, self.say, rows)
         contents = read_contents(source)
         values = as_vector(contents.values, source)
         is_row = values.ndim == 1 and len(contents.columns) > 1
         labels = [_headings(contents)] if is_row else contents.labels
-        return _aligned(values, labels, [self.names], source, "the matrix's columns")
+        return _aligned(values, labels, wanted, source, of)
 
 
 def read_system(matrix: Name, measurement: Name | None, say: Say) -> System:
@@ -46,7 +58,7 @@ def read_system(matrix: Name, measurement: Name | None, say: Say) -> System:
             a.measurement is not None,
             f"give the measurement too: a file, or a part of this one, as in {a_source.path}:y",
         )
-        return System(a.values, a.measurement, (), say)
+        return System(a.values, a.measurement, say)
     x_source = source_of(measurement, say, rows=shape[0])
     x = read_contents(x_source)
     values = as_vector(x.values, x_source)
@@ -59,7 +71,7 @@ def read_system(matrix: Name, measurement: Name | None, say: Say) -> System:
     if not is_shared:
         values = _aligned(values, x.labels, a.labels, x_source, f"the rows of {a_source.path}")
     a = _without_response(a, x, values, is_shared, a_source)
-    return System(a.values, values, _headings(a), say)
+    return System(a.values, values, say, _headings(a), a.labels or x.labels, _headings(x))
 
 
 def _headings(contents: Contents) -> list[str]:

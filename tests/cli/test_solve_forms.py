@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import lipbench
@@ -20,3 +21,18 @@ def test_each_form_with_weights(form, level, tmp_path, monkeypatch, capsys):
     assert f"penalty:     {expected.penalty:.10g}" in capsys.readouterr().out
     run_command(f"{line} --sigma 1 # exits 2", monkeypatch)
     assert "together" in capsys.readouterr().err
+
+
+def test_weights_and_levels_are_paired_by_their_labels(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    A = pd.DataFrame(rng.standard_normal((8, 4)), list("abcdefgh")).add_prefix("gene")
+    X = pd.DataFrame(rng.standard_normal((8, 2)), A.index, ["left", "right"])
+    weights = pd.Series(rng.uniform(0.1, 5, 8), A.index, name="weight")
+    penalties = pd.Series([0.1, 1.5], X.columns, name="penalty")
+    monkeypatch.chdir(tmp_path)
+    for name, table in {"A": A, "X": X[::-1], "w": weights[::-1], "p": penalties[::-1]}.items():
+        table.to_csv(f"{name}.csv")
+    options = "--each-column --penalty p.csv --measurement-weights w.csv --out f.npy"
+    run_command(f"lipbench solve A.csv X.csv {options}", monkeypatch)
+    expected = lipbench.solve_many(A.values, X.values, penalty=[0.1, 1.5], weights=weights.values)
+    assert np.allclose(np.load("f.npy"), expected.solution, atol=1e-6)
