@@ -73,7 +73,7 @@ def denoise_colour(
         f"patch must be a whole number, 2 or more, not {patch!r}",
     )
     require(
-        patch <= min(rows, columns),
+        method == "tv" or patch <= min(rows, columns),
         f"the image is {rows} x {columns}, too small for a patch of {patch} x {patch}",
     )
     clean = _filled(colour, missing)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import lipbench
 from lipbench import kernels
+from lipbench.api import watching
 from lipbench.api.noise import estimate_noise
 from lipbench.operators import DCT
 
@@ -203,3 +204,13 @@ def test_a_sigma_in_the_wrong_units_is_noticed():
 def test_bad_input_is_named(image, options, cause):
     with pytest.raises(lipbench.InputError, match=cause):
         lipbench.denoise(image, **options)
+
+
+def test_total_variation_takes_a_strip_any_sigma_and_the_choice_of_progress(monkeypatch, capsys):
+    strip = noisy(CAMERA[100:104, :40], 10)
+    assert np.allclose(lipbench.denoise(strip, np.inf, method="tv"), strip.mean())
+    monkeypatch.setattr(watching, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(watching, "is_terminal", lambda: True)
+    for progress in (False, True):
+        lipbench.denoise(strip, 10, method="tv", progress=progress)
+        assert bool(capsys.readouterr().err) == progress

@@ -17,10 +17,12 @@ TOLERANCE = 1e-3  # of the duality gap
 
 def denoise(colour: Array, noise: Noise, patch: int, progress: bool | None) -> Iterator[Array]:
     means = colour.mean(axis=(0, 1), dtype=float)
-    scaled = (colour - means) / noise.sigma
+    centred = colour - means
+    levels = np.minimum(noise.sigma, 100 * np.abs(centred).max() or 1.0)  # any more gives the mean
+    scaled = centred / levels
     identity = Mask(scaled.shape, np.ones(scaled.shape, bool))
-    cost = TotalVariation(channel_axis=-1)
-    least = solve(identity, identity.apply(scaled), sigma=SHARE, cost=cost, tol=TOLERANCE).solution
-    for plane, sigma, mean in zip(np.moveaxis(least, 2, 0), noise.sigma, means, strict=True):
+    cost, x = TotalVariation(channel_axis=-1), identity.apply(scaled)
+    least = solve(identity, x, sigma=SHARE, cost=cost, tol=TOLERANCE, progress=progress).solution
+    for plane, sigma, mean in zip(np.moveaxis(least, 2, 0), levels, means, strict=True):
         # The mean is kept, as at the optimum. That takes it no further from the image.
         yield (plane - plane.mean()) * sigma + mean
