@@ -4,6 +4,7 @@ After Ward, "Compressed Sensing with Cross Validation" (2009). The path is one o
 unlike values of eps are all feasible, and it ends soon after the held-out error turns up.
 """
 
+import warnings
 from dataclasses import dataclass, field, replace
 from math import ceil
 from typing import Any
@@ -18,7 +19,7 @@ from lipbench.api.weights import weighted
 from lipbench.core.arrays import Array, flat, norm, read_only
 from lipbench.core.batch import Batch
 from lipbench.core.driving.verdict import solve_batch
-from lipbench.core.errors import require
+from lipbench.core.errors import ConvergenceWarning, require
 from lipbench.core.limits import Limits
 from lipbench.core.operator import Counted
 from lipbench.core.solver import Solver
@@ -65,7 +66,11 @@ def cross_validate(
         squares.append(np.sum(np.abs((batch.x - batch.forward(f))[np.array(folds)]) ** 2))
         residuals.append(np.mean([solved.best.residual for _, solved in answers]))
         start = f[:1] if squares[-1] <= min(squares) else start
-        if limits.expired() or _has_turned(np.sqrt(squares)):
+        if _has_turned(np.sqrt(squares)):
+            break
+        if limits.expired():
+            message = "time ran out during cross-validation, so eps may be far too large"
+            warnings.warn(f"{message}; raise time_limit", ConvergenceWarning, stacklevel=3)
             break
     best = int(np.argmin(squares))
     watch.stage = "solving"

@@ -56,3 +56,9 @@ def test_a_path_starts_where_the_answer_leaves_zero_and_names_its_lines():
     largest = path[-1].coefficients.abs().idxmax()
     assert figure.axes[0].get_legend().texts[0].get_text() == largest.replace("$", r"\$")
     assert sorted(figure.axes[1].lines[0].get_ydata()) == [point.cost for point in path]
+
+
+def test_a_choice_that_time_cut_short_is_not_passed_off_as_the_best():
+    A, x, _ = recovery(matrix_free=False)
+    with pytest.warns(lipbench.ConvergenceWarning, match="during cross-validation"):
+        lipbench.solve(A, x, "cv", time_limit=0)
