@@ -18,7 +18,8 @@ from lipbench.harness.jobs import digest
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pywavelets", "pillow")
 CODE = {".py", ".so", ".pyd", ".dll", ".dylib"}
 # Files of these kinds count as part of a plugin that mentions them. Logs and notes do not.
-DATA = {".npy", ".npz", ".mat", ".mtx", ".h5", ".png", ".jpg", ".jpeg", ".tif", ".tiff"}
+DATA = {".npy", ".npz", ".mat", ".mtx", ".h5", ".hdf5", ".nc", ".parquet", ".xlsx", ".svm"}
+DATA |= {".png", ".jpg", ".jpeg", ".tif", ".tiff"}
 
 
 def versions() -> dict[str, str]:
