@@ -20,6 +20,8 @@ class SmoothForm:
 
     def __post_init__(self) -> None:
         require(0 < self.problem.eps < self._length, "the smooth form needs 0 < eps < norm(x)")
+        plain = Batch.of(self.problem).form is None
+        require(plain, "the smooth form needs a cost with a compact unit ball, and no bounds")
 
     def eta(self, h: Array) -> float:
         """The least scale at which A h meets the constraint; infinite outside the cone."""

@@ -71,6 +71,8 @@ def _labels(groups: Any) -> Array:
     groups = list(groups) if np.iterable(groups) else []
     require(groups, "groups must be a list of labels, or of lists of indices")
     if not any(isinstance(one, Collection) and not isinstance(one, str) for one in groups):
+        missing = any(label is None or label != label for label in groups)
+        require(not missing, "groups has a missing label: give each such entry a group of its own")
         return np.unique(np.asarray(groups), return_inverse=True)[1]
     groups = [list(members) if np.iterable(members) else [members] for members in groups]
     sizes = [len(members) for members in groups]

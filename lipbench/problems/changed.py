@@ -184,6 +184,8 @@ def _like(operator: Operator, entries: Any) -> Matrix:
 def _stored_sparse(operator: Operator) -> Matrix:
     if operator.has_matrix:
         return _like(operator, scipy.sparse.csr_array(operator.matrix()))
+    if not operator.is_complex_linear:
+        raise UnsupportedError("no matrix stands for an operator that is only real-linear")
     rows, columns = _sides(operator)
     if rows * columns > MOST_ENTRIES:
         raise UnsupportedError(f"a matrix-free {rows} x {columns} operator is too large to store")

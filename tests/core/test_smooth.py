@@ -60,3 +60,8 @@ def test_the_bounds_and_constants_enclose_the_truth(seed):
     values, eta = np.linalg.eigvalsh(hessian(form, h)), form.eta(h)
     assert values[-1] <= form.smoothness(np.sqrt(form.e(h)), eta)
     assert values[0] >= form.strong_convexity(eta, np.linalg.svd(A)[1][-1]) > 0
+
+
+def test_bounds_are_refused_since_eta_would_ignore_them():
+    with pytest.raises(InputError, match="no bounds"):
+        SmoothForm(Problem(Matrix(np.eye(2)), np.ones(2), 0.5, L1(), bounds=(0, 0.7)))

@@ -131,6 +131,8 @@ def test_negative_and_imaginary_entries_cost_infinity():
         (lambda: Group([[0, 1], []]), "empty"),
         (lambda: Group([0, 0, 1]), "every row or every entry"),
         (lambda: Group([0, 0, 1, 1], weights=[1]), "1 weights for 2 groups"),
+        (lambda: Group([0, np.nan, 1, np.nan]), "missing label"),
+        (lambda: Group(["a", None, "b", "b"]), "missing label"),
         (lambda: Group(3), "list of labels"),
     ],
 )

@@ -103,3 +103,25 @@ def test_a_suite_changes_any_problem_and_skips_one_that_cannot_be_made():
     assert list(runs.status) == ["unsupported"] + 6 * ["solved"]
     assert runs.message[0] == "this problem needs a package"
     assert_allclose(runs.reference_cost[2:], runs.reference_cost[1], rtol=1e-8)
+
+
+class Conjugating(lipbench.Operator):
+    input_shape = output_shape = (4,)
+    is_complex, is_complex_linear = True, False
+    apply = adjoint = staticmethod(lambda f: f + 0.5 * f.conj())
+
+
+@dataclass(frozen=True)
+class RealLinear(lipbench.ProblemFamily):
+    def generate(self, rng):
+        x = np.array([1 + 2j, 3j, -1, 2 - 1j])
+        return lipbench.Instance(lipbench.Problem(Conjugating(), x, 0.5, costs.L1()))
+
+
+def test_an_operator_that_is_linear_only_over_the_reals_stays_so():
+    optimum = solved(generate(RealLinear()))[1].cost
+    for change in ("permuted", "scaled", "complex", "hidden"):
+        changed = generate(Changed(RealLinear(), change))
+        assert solved(changed)[1].cost == pytest.approx(optimum, rel=3e-6)
+    with pytest.raises(lipbench.UnsupportedError, match="real-linear"):
+        generate(Changed(RealLinear(), "sparse"))
