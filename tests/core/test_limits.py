@@ -4,6 +4,7 @@ from threading import Event
 
 import numpy as np
 import pytest
+import scipy
 
 import lipbench
 from lipbench.core import limits
@@ -18,7 +19,8 @@ def test_a_solve_leaves_a_factorisation_behind_when_time_is_up(solver, monkeypat
         assert returned.wait(60)
 
     monkeypatch.setattr(np.linalg, "svd", endless)
-    A = np.random.default_rng(0).standard_normal((300, 500))
+    monkeypatch.setattr(scipy.linalg.lapack, "dpotrf", endless)
+    A = np.random.default_rng(0).standard_normal((400, 500))
     with pytest.warns(lipbench.ConvergenceWarning):
         result = lipbench.solve(A, A[:, 0], 0.1, solver=solver, time_limit=0.5)
     returned.set()

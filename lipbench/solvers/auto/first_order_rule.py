@@ -5,7 +5,6 @@ from functools import partial
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import Proposal
 from lipbench.core.judging.least_residual import one_sided
-from lipbench.core.judging.reduction import reducible
 from lipbench.core.structure import SingularValueSum, is_l1
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.early_exit import (
@@ -27,9 +26,8 @@ SINGLE_FROM = 2**13  # unknowns; with fewer, the interpreter takes longer than t
 
 def first_order_stages(batch: Batch) -> Stages:
     """With nothing to factorise, these are best for as long as they make progress."""
-    small = reducible(batch.problem())
-    budget = first_order_budget(batch) if small else model.MOST_ITERATIONS
-    stage = partial(Stage, iterations=budget, renewed=not small)
+    budget, renewed = first_order_budget(batch)
+    stage = partial(Stage, iterations=budget, renewed=renewed)
     if isinstance(batch.structure, SingularValueSum) and (yield stage(LowRank())):
         return
     operator = batch.operator

@@ -173,6 +173,10 @@ class _Program:
         s[self.ball] = max(np.linalg.norm(self.offsets[self.split :]), self.radius, 1)
         z = cones.identity / cones.head(s)
         z[self.costs], z[self.ball] = 1, 1
+        if self.give and len(self.lines):  # bounds may hold the residual far above the penalty
+            force = max(float(s[self.ball]) / self.give, 1.0)
+            z[self.ball], z[self.lines] = force, force * z[self.lines]
+            s[self.costs] *= force
         for _ in range(150 if len(f) else 0):
             if (step := self._step(f, s, z)) is None:
                 return
@@ -233,7 +237,7 @@ class _Program:
         W W is gain^2 (2 w w' - J). The ball's part of rank one is dense, so it is kept aside.
         """
         sparse, tails, split, count = scipy.sparse, self.tails, self.split, len(self.units)
-        w, squares = W.axis * self.cones.head(W.axis) - self.cones.identity, W.gain**2
+        w, squares = W.w, W.gain**2
         head, tail, corner = w[self.ball], w[tails[split:]], 2 * w[self.ball] ** 2 - 1
         given = self.give / squares[self.ball]
         corner, sign = corner + given, 1 if given < 1 else -1

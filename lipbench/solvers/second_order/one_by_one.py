@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,17 @@ from lipbench.core.arrays import Array, from_real
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
 
-Steps = Iterator[tuple[Array, Array]]
+
+class Step(NamedTuple):
+    """Its points are real vectors."""
+
+    f: Array
+    u: Array
+    gap: float = 0.0  # an estimate; zero asks for a certificate
+    exact_zeros: bool = False
+
+
+Steps = Iterator[Step | tuple[Array, Array]]
 
 
 @dataclass
@@ -20,13 +31,10 @@ class Streams(State):
 
 
 class OneByOne(BatchSolver[Streams]):
-    """Written for one problem, as a plugin is, yet with set-up shared across a batch or a path.
-
-    Its iterations cost more than a certificate, so it asks for one after each.
-    """
+    """Written for one problem, as a plugin is, yet with set-up shared across a batch or a path."""
 
     def steps(self, batch: Batch) -> Steps:
-        """Iterates and dual points, as real vectors, for a batch of one."""
+        """For a batch of one."""
         raise NotImplementedError
 
     def begin(self, batch: Batch) -> Streams:
@@ -34,11 +42,13 @@ class OneByOne(BatchSolver[Streams]):
         return Streams(np.fromiter(steps, dtype=object), batch.zeros(), np.zeros_like(batch.x))
 
     def advance(self, batch: Batch, s: Streams) -> Proposal:
-        finished = np.zeros_like(batch.eps, dtype=bool)
+        finished, gap = np.zeros_like(batch.eps, dtype=bool), np.zeros_like(batch.eps)
+        exact_zeros = True
         for row, stream in enumerate(s.steps):
-            if step := next(stream, None):
-                s.f[row], s.u[row] = (from_real(v, batch.x) for v in step)
+            if yielded := next(stream, None):
+                step = Step(*yielded)
+                s.f[row], s.u[row] = from_real(step.f, batch.x), from_real(step.u, batch.x)
+                gap[row], exact_zeros = step.gap, exact_zeros and step.exact_zeros
             else:
-                finished[row] = True
-        gap = np.zeros_like(batch.eps)
-        return Proposal(s.f, s.u, gap=gap, finished=finished, exact_zeros=False)
+                finished[row], exact_zeros = True, False
+        return Proposal(s.f, s.u, gap=gap, finished=finished, exact_zeros=exact_zeros)

@@ -18,8 +18,9 @@ CONIC = [
     costs.NonnegativeL1(),
     costs.Group(np.arange(20) % 7, np.arange(1, 8)),
     costs.L2(),
+    costs.Linf(),
 ]
-ALL = [*CONIC, costs.Linf(), costs.OrderedL1(), costs.Nuclear()]
+ALL = [*CONIC, costs.OrderedL1(), costs.Nuclear()]
 
 
 @pytest.mark.parametrize("cost", ALL, ids=lambda cost: type(cost).__name__)
@@ -75,3 +76,9 @@ def test_a_matrix_free_eps_near_the_smallest_residual(monkeypatch):
     best = solve(A, x, eps, solver="interior-point").cost
     monkeypatch.setattr(reduction, "DENSE_ENTRIES", 0)
     assert_optimal(solve(aslinearoperator(A), x, eps, solver="newton"), A, x, eps, best)
+
+
+def test_bounds_that_hold_the_residual_far_above_the_penalty():
+    A, x, _ = noisy(0, 20, 30)
+    result = solve(A, x, penalty=1e-4, bounds=(1, 2), max_iterations=30)
+    assert result.status == "optimal"

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+from lipbench import InfeasibleError, costs, problems, solve
+from lipbench.core.judging import reduction
+from lipbench.problems.sampling import gaussian
+from lipbench.solvers.second_order import interior_point
+from tests.solvers.small import assert_optimal, noisy, optimum
+
+COSTS = {
+    "l1": lambda n: costs.L1(),
+    "nonnegative": lambda n: costs.NonnegativeL1(),
+    "group": lambda n: costs.Group(np.arange(n) // 3),
+    "linf": lambda n: costs.Linf(),
+}
+
+
+@pytest.fixture
+def nothing_dense(monkeypatch):
+    monkeypatch.setattr(reduction, "DENSE_ENTRIES", 0)
+    monkeypatch.setattr(reduction, "real_matrix", None)
+
+
+def banded(seed, rows, columns, is_complex):
+    rng = np.random.default_rng(seed)
+    near = np.abs(np.arange(rows)[:, None] / rows - np.arange(columns) / columns) < 0.03
+    A = gaussian(rng, (rows, columns), is_complex) * near * 10 ** rng.uniform(-1, 1, columns)
+    clean, noise = A @ rng.random(columns), gaussian(rng, (rows,), is_complex)
+    return A, clean + noise, float(np.linalg.norm(noise))
+
+
+def survey(columns, decades=0):
+    """With eps a thousandth above the least residual, which is returned too."""
+    rng = np.random.default_rng(1)
+    problem = problems.Surveying(3 * columns, columns, slack=1e-3).generate(rng).problem
+    A = problem.operator.matrix() * 10 ** rng.uniform(0, decades, columns)
+    return A.tocsr(), problem.measurement, problem.eps, problem.eps / 1.001
+
+
+@pytest.mark.usefixtures("nothing_dense")
+@pytest.mark.parametrize("name", COSTS)
+@pytest.mark.parametrize("shape", [(90, 60), (60, 90)])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_sparse_matrix_agrees_with_cvxpy(name, shape, is_complex):
+    (A, x, eps), cost = banded(0, *shape, is_complex), COSTS[name](shape[1])
+    sparse = scipy.sparse.csr_array(A)
+    result = solve(sparse, x, eps, cost, "interior-point")
+    assert_optimal(result, A, x, eps, optimum(A, x, eps, cost))
+    penalised = solve(sparse, x, cost=cost, solver="interior-point", penalty=result.penalty)
+    assert penalised.status == "optimal"
+    assert penalised.residual == pytest.approx(eps, rel=1e-2)
+    assert max(result.iterations, penalised.iterations) < 20
+
+
+@pytest.mark.usefixtures("nothing_dense")
+@pytest.mark.parametrize("name", ["l1", "linf", "group"])
+def test_auto_soon_certifies_a_large_badly_scaled_fit_near_its_least_residual(name):
+    A, x, eps, _ = survey(2400, decades=4)
+    result = solve(A, x, eps, COSTS[name](2400))
+    assert result.status == "optimal"
+    assert np.linalg.norm(x - A @ result.solution) <= eps
+    assert result.iterations < 20
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior-point"])
+def test_an_eps_below_the_least_residual_is_infeasible(solver):
+    A, x, _, least = survey(120)
+    with pytest.raises(InfeasibleError) as caught:
+        solve(A, x, 0.99 * least, "linf", solver)
+    assert caught.value.smallest_residual == pytest.approx(least)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_finish_has_exact_zeros_and_ties(seed):
+    A, x, eps = noisy(seed, 20, 50)
+    exact, found = (solve(A, x, eps, solver=s).solution for s in ("working-set", "interior-point"))
+    np.testing.assert_array_equal(found != 0, exact != 0)
+    sizes = np.abs(solve(A, x, eps, "linf", "interior-point", tol=1e-8).solution)
+    assert np.count_nonzero(sizes == sizes.max()) > 50 - 20
+
+
+@pytest.mark.parametrize("name", COSTS)
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_the_range_alone_serves_for_a_rank_deficient_matrix(name, noise, monkeypatch):
+    monkeypatch.setattr(interior_point, "ridge_of", lambda batch: None)
+    A, x, eps = noisy(2, 24, 9, noise=noise)
+    A, cost = np.c_[A, A], COSTS[name](18)
+    result = solve(A, x, eps, cost, "interior-point")
+    assert_optimal(result, A, x, eps, optimum(A, x, eps, cost))
