@@ -17,8 +17,8 @@ from lipbench.solvers.second_order.newton import Newton
 from lipbench.solvers.second_order.ridge import BLAS_SPEED, dense_work, is_mostly_zero
 
 STEPS, PRODUCTS, PASSES = 12, 16, 8  # in an interior-point solve; and in a step, passes of Python
-MAXIMUM, CLOSE_FIT = 100, 400  # first-order iterations that linf, or a close fit, is likely to need
-FALLS = 6  # threefold, that a gap has to make once it is under way
+MAXIMUM, CLOSE_FIT = 150, 400  # first-order iterations that linf, or a close fit, is likely to need
+FALLS = 3  # threefold, of a gap, that must take less work than a second-order solve
 NEWTON_START = 1e7  # the fixed work of a solve by Newton's method on the range
 NEWTON_PASSES = 500  # that it makes over the matrix, besides its factorisations
 
