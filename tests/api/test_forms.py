@@ -244,3 +244,11 @@ def test_a_budget_within_bounds_that_exclude_zero(cost, lower):
     assert result.status == "optimal" and result.cost <= budget
     optimum = minimum(cp.norm(x - A @ f), [*box, value <= budget])
     assert result.objective == pytest.approx(optimum, rel=2e-6)
+
+
+def test_a_budget_just_past_a_corner_of_the_curve():
+    rng = np.random.default_rng(3)
+    A = 300 * rng.standard_normal((30, 12))
+    x = A[:, :3] @ [1, 2, 3] + 0.05 * rng.standard_normal(30)
+    result = lipbench.solve(A, x, cost="tv + l1", budget=1.2528, bounds=(None, -0.1))
+    assert result.status == "optimal" and result.cost == pytest.approx(1.2528)

@@ -163,7 +163,8 @@ def _learn(batch: Batch, s: Search, new: Point, level: Array, by_penalty: bool) 
     else:
         k = (new.residual**2 - old.residual**2) / (new.penalty**2 - old.penalty**2)
         too_large = beyond | (new.penalty > objective.level)
-    s.at, s.k = new, np.where(np.isfinite(k) & (k > 0), k, s.k)
+    # At a corner of the curve, many penalties have one answer: longer and longer steps leave it.
+    s.at, s.k = new, np.where(np.isfinite(k) & (k > 0), k, s.k / 4 if by_penalty else s.k)
     s.low, s.high = np.where(too_large, s.low, level), np.where(too_large, level, s.high)
 
 
