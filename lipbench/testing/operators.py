@@ -5,8 +5,9 @@ from numbers import Integral
 
 import numpy as np
 
-from lipbench.core.arrays import Array
+from lipbench.core.arrays import ROUNDING, Array, flat
 from lipbench.core.operator import Operator
+from lipbench.core.probing import noise
 from lipbench.testing.findings import (
     TOLERANCE,
     Finding,
@@ -20,6 +21,8 @@ from lipbench.testing.findings import (
     length,
     number,
 )
+
+SINGLE_TOLERANCE = 1e-4  # for what may compute in single precision
 
 
 def examine_operator(operator: Operator) -> Iterator[Finding]:
@@ -51,9 +54,21 @@ class _Trial:
         if finding := next(found_by(self.check_linearity, self.check_adjoint), None):
             yield finding
         else:
-            yield from found_by(
-                self.check_structure, self.check_norm, self.check_stacks, self.check_differences
-            )
+            declared = self.check_structure, self.check_differences, self.check_transform
+            yield from found_by(*declared, self.check_norm, self.check_stacks)
+
+    def check_transform(self) -> None:
+        if (transform := call(self.operator, "sampled_transform")) is None:
+            return
+        f = np.array(self.inputs).reshape(len(self.inputs), -1)
+        whole = flat(call(transform, "forward", f=f))
+        kept = whole if transform.indices is None else whole[:, transform.indices]
+        same = close(kept, [self.apply(each).ravel() for each in self.inputs], SINGLE_TOLERANCE)
+        expect(same, "sampled_transform", "does not give apply's values at its indices", f=f)
+        back = flat(call(transform, "inverse", u=whole))
+        keeps_length = close(length(whole), length(f), SINGLE_TOLERANCE)
+        unitary = keeps_length and close(back, f, SINGLE_TOLERANCE)
+        expect(unitary, "sampled_transform", "is not unitary, or its inverse is wrong", f=f)
 
     def check_differences(self) -> None:
         if (axes := call(self.operator, "difference_axes")) is not None:
@@ -97,6 +112,9 @@ class _Trial:
             back = self.apply(self.adjoint(u))
             message = "is declared, but apply(adjoint(u)) is not u"
             expect(close(back, u), "orthonormal_rows", message, u=u, result=back)
+        if self.operator.has_trusted_products:  # the certificate then takes no margin for more
+            message = "is declared, but the products are rounded to single precision"
+            expect(noise(self.operator)[0] == ROUNDING, "has_trusted_products", message)
         if self.operator.has_matrix:
             matrix = call(self.operator, "matrix")
             fits = len(np.shape(matrix)) == 2 and f.size % matrix.shape[1] == 0

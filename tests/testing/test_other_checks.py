@@ -5,7 +5,7 @@ import pytest
 
 import lipbench
 from lipbench import testing
-from lipbench.operators import DCT, Matrix
+from lipbench.operators import DCT, Matrix, SampledTransform
 from lipbench.registry import installed
 from lipbench.testing import solvers as solver_checks
 
@@ -46,6 +46,18 @@ class Plain(lipbench.Operator):
         ({"has_matrix": True, "matrix": lambda _: -A}, "matrix: disagrees"),
         ({"norm": lambda _: 0.9 * np.linalg.norm(A, 2)}, "norm: is too small"),
         ({"apply_many": lambda _, f: A @ f.T}, "apply_many: disagrees"),
+        (
+            {"apply": lambda _, f: A @ f.astype("f"), "has_trusted_products": True},
+            "has_trusted_products: is declared",
+        ),
+        (
+            {"sampled_transform": lambda _: SampledTransform(abs, abs, [0, 1, 2])},
+            "sampled_transform: does not give",
+        ),
+        (
+            {"sampled_transform": lambda _: SampledTransform(lambda f: f @ A.T, lambda u: u @ A)},
+            "sampled_transform: is not unitary",
+        ),
         ({"input_shape": 5}, "input_shape: must be a tuple"),
     ],
 )
