@@ -27,13 +27,13 @@ def read(source: Source) -> Contents:
         for index in indexes
         if isinstance(index, dict)
     ]
-    numbers = {}
+    numbers, wanted = {}, set(columns)
     for column in every:
         cells = stored.column(column.number - 1)
         if pyarrow.types.is_dictionary(cells.type):
             cells = cells.cast(cells.type.value_type)
         is_index = column.heading in indexes and "no-index" not in source.words
-        is_wanted = column in columns
+        is_wanted = column in wanted
         if _is_numeric(cells.type) and (not is_index or (is_chosen and is_wanted)):
             if is_wanted:
                 numbers[column] = _numbers(cells, column, source)
