@@ -7,8 +7,6 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from lipbench.harness.suites.by_problem import as_text
-
 MISSING = "\N{EN DASH}"
 TIMES = "\N{MULTIPLICATION SIGN}"
 READS_MATRIX, LOOPED = "†", "‡"
@@ -114,11 +112,9 @@ def is_mathematics(text: str) -> bool:
 
 
 def literal(value: Any) -> str:
-    """A parameter's value, as a suite or a label would spell it."""
+    """A parameter's value, as a suite would spell it."""
     if isinstance(value, float):
         return f"{value:.6g}"
-    if isinstance(value, dict):  # such as a cost with parameters
-        return as_text(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
