@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ class System:
 
 def read_system(matrix: Name, measurement: Name | None, say: Say) -> System:
     """A and x. The measurement may be left out if the matrix's file holds it, as LIBSVM does."""
+    say = cache(say)  # one file may hold several parts, and each note is due once
     a_source = source_of(matrix, say, matrix=True)
     a = read_contents(a_source)
     shape = a.values.shape

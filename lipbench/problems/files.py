@@ -42,8 +42,7 @@ class Files(ProblemFamily):
         def say(note: str) -> None:  # results are shared, so they name no folder
             for path in self._paths(self.matrix, self.measurement, self.truth):
                 note = note.replace(str(path), path.name)
-            if note not in skipped:
-                skipped.append(note)
+            skipped.append(note)
 
         system = read_system(self.matrix, self.measurement, say)
         matrix, x, rows = system.matrix, system.measurement, len(system.measurement)

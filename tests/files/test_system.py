@@ -137,3 +137,13 @@ def test_sheets_are_named_and_read_as_text_is():
         read_array("book.xlsx")
     with pytest.raises(InputError, match=r"book.xlsx:x, line 3: column 2 is an empty cell"):
         read_array("book.xlsx:x,gap")
+
+
+def test_wavelengths_as_headings_get_advice_that_works_and_each_note_comes_once(tmp_path):
+    file, notes = tmp_path / "spectra.csv", []
+    file.write_text("400,402,404,fat\n0.5,0.25,1.5,3.5\n0.1,0.75,2.5,4.5\n")
+    with pytest.raises(InputError, match=r"say so with .*spectra.csv:header"):
+        read_system(file, f"{file}:fat", notes.append)
+    system = read_system(f"{file}:header", f"{file}:header,fat", notes.append)
+    assert system.names == ["400", "402", "404"] and system.measurement.tolist() == [3.5, 4.5]
+    assert sum("skipped the header" in note for note in notes) == 1

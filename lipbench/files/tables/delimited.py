@@ -12,7 +12,7 @@ import numpy as np
 from lipbench.core.arrays import Array
 from lipbench.core.errors import InputError, require
 from lipbench.files.source import Column, Contents, Source
-from lipbench.files.tables.cells import decimal_mark, is_number, is_whole, parse
+from lipbench.files.tables.cells import decimal_mark, is_number, is_whole, is_word, parse
 from lipbench.files.tables.columns import Table, choose, data_of
 from lipbench.files.tables.layout import Layout
 from lipbench.files.tables.lines import (
@@ -118,10 +118,10 @@ def _numbers(line: Line, layout: Layout, columns: list[int], mark: str, longest:
     for column, cell, value in zip(columns, cells, values, strict=True):
         if value is None or not isfinite(value):
             fault = f"column {column + 1} {_fault(cell, mark)}"
-            if line is layout.body[0] and not layout.header and value is None and column == 0:
-                fault += (
-                    f" (if this line is a header, say so with {layout.source.spelled('header')})"
-                )
+            is_first = line is layout.body[0] and not layout.header
+            if is_first and value is None and (column == 0 or is_word(cell)):
+                header = layout.source.spelled("header")
+                fault += f" (if this line is a header, say so with {header})"
             raise error_at(layout.source, line, fault)
     return np.array(values)
 
