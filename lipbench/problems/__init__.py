@@ -2,7 +2,6 @@
 
 from lipbench.core.hooks import hookimpl
 from lipbench.core.instance import ProblemFamily
-from lipbench.problems.binary_selection import BinarySelection
 from lipbench.problems.changed import Changed
 from lipbench.problems.collection.planted import Planted
 from lipbench.problems.collection.pylops_models import PartialDCT, PylopsDeblurring, Seismic
@@ -11,12 +10,7 @@ from lipbench.problems.collection.scanners import MultiCoilMRI, Tomography
 from lipbench.problems.collection.sensor_arrays import SourceImaging, Steering
 from lipbench.problems.collection.sparco import Sparco
 from lipbench.problems.collection.sparse_data import Ratings, Surveying, WordCounts
-from lipbench.problems.compressed_sensing import CompressedSensing
-from lipbench.problems.deblurring import Deblurring
-from lipbench.problems.designs import Coherent, IllConditioned
-from lipbench.problems.ecg import ECG
 from lipbench.problems.files import Files
-from lipbench.problems.image_denoising import ImageDenoising
 from lipbench.problems.imaging import (
     CartesianMRI,
     RadialLines,
@@ -25,14 +19,18 @@ from lipbench.problems.imaging import (
     TVDenoising,
     TVInpainting,
 )
-from lipbench.problems.joint_sparse import JointSparse
 from lipbench.problems.matrix_completion import MatrixCompletion
+from lipbench.problems.paper import BinarySelection, CompressedSensing, ImageDenoising, SparsePath
 from lipbench.problems.patch_denoising import PatchDenoising
-from lipbench.problems.phase_transition import PhaseTransition
-from lipbench.problems.sampled_image import MRI, WaveletInpainting
-from lipbench.problems.sparse_path import SparsePath
-from lipbench.problems.sparse_recovery import SparseRecovery
-from lipbench.problems.spike_deconvolution import SpikeDeconvolution
+from lipbench.problems.random_matrices import (
+    Coherent,
+    IllConditioned,
+    JointSparse,
+    PhaseTransition,
+    SparseRecovery,
+)
+from lipbench.problems.signals import ECG, SpikeDeconvolution
+from lipbench.problems.wavelet_images import MRI, Deblurring, WaveletInpainting
 
 __all__ = [
     "ECG",

@@ -20,7 +20,7 @@ from lipbench.core.problem import Problem, ProblemSet
 from lipbench.operators import Adjoint, Matrix
 from lipbench.operators.wrapped import Wrapped
 from lipbench.problems.parameters import CheckedFamily, Positive
-from lipbench.problems.sparse_recovery import SparseRecovery
+from lipbench.problems.random_matrices import SparseRecovery
 
 Change = Literal["permuted", "scaled", "complex", "sparse", "hidden"]
 

@@ -8,8 +8,8 @@ from lipbench.core.arrays import Array
 from lipbench.core.cost import Cost
 from lipbench.costs import L1, Group
 from lipbench.operators import Matrix
-from lipbench.problems.joint_sparse import JointSparse
 from lipbench.problems.parameters import Count, Decibels, UpToColumns
+from lipbench.problems.random_matrices import JointSparse
 
 
 @dataclass(frozen=True)
