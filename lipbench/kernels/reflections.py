@@ -15,12 +15,12 @@ def step(
     z: ndarray,
     v: ndarray,
     origin: ndarray,
-    pull: ndarray,
+    back: ndarray,
     levels: ndarray,
     shares: ndarray,
     relaxation: float,
 ) -> ndarray:
-    """Move z by `relaxation` times (share pull - c), and reflect it into v.
+    """Move z by `relaxation` times (A' u - c), where A' u is share times back; reflect it into v.
 
     Returns the move's norm, and its slack: the mean of its entries' parts along the prox,
     weighted by the prox and as a share of the level.
@@ -31,7 +31,7 @@ def step(
         squares = slack = cost = real(0)
         for i in range(z.shape[1]):
             c = real(0.5) * (z[row, i] - v[row, i])
-            move = share * pull[row, i] - c
+            move = share * back[row, i] - c
             moved = z[row, i] + real(relaxation) * move
             whole = origin[row, i] + moved
             c = whole if whole < level else level
@@ -49,7 +49,7 @@ def step_pairs(
     z: ndarray,
     v: ndarray,
     origin: ndarray,
-    pull: ndarray,
+    back: ndarray,
     levels: ndarray,
     shares: ndarray,
     relaxation: float,
@@ -61,8 +61,8 @@ def step_pairs(
         squares = slack = cost = real(0)
         for pair in range(z.shape[1] // 2):
             i, j = 2 * pair, 2 * pair + 1
-            move_i = share * pull[row, i] - real(0.5) * (z[row, i] - v[row, i])
-            move_j = share * pull[row, j] - real(0.5) * (z[row, j] - v[row, j])
+            move_i = share * back[row, i] - real(0.5) * (z[row, i] - v[row, i])
+            move_j = share * back[row, j] - real(0.5) * (z[row, j] - v[row, j])
             z_i, z_j = z[row, i] + real(relaxation) * move_i, z[row, j] + real(relaxation) * move_j
             a, b = origin[row, i] + z_i, origin[row, j] + z_j
             size = np.sqrt(a * a + b * b)

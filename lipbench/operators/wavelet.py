@@ -58,12 +58,12 @@ def transforms(
 
 def _planes(shape: Shape, taps: Array, levels: int, analyse: bool, stack: Array) -> Array:
     """Over the last two axes, or over the only one."""
-    real, parts = taps.dtype.char, 1 + (stack.dtype.kind == "c")
-    dtype, rows = real.upper() if parts == 2 else real, shape[-2] if len(shape) > 1 else 1
-    planes = np.ascontiguousarray(stack, dtype).view(real).reshape(-1, rows, parts * shape[-1])
-    planes.flags.writeable = False  # so that one compiled version serves all
+    parts, real = 1 + (stack.dtype.kind == "c"), taps.dtype
+    whole = np.ascontiguousarray(stack, real if parts == 1 else real.char.upper())
+    planes = whole.view(real).reshape(-1, shape[-2] if len(shape) > 1 else 1, parts * shape[-1])
+    planes.setflags(write=False)  # so that one compiled version serves all
     transform = kernels.wavelets.analyse if analyse else kernels.wavelets.synthesise
-    return transform(planes, taps, levels, parts).view(dtype).reshape(len(stack), *shape)
+    return transform(planes, taps, levels, parts).view(whole.dtype).reshape((len(stack), *shape))
 
 
 def _volumes(shape: Shape, taps: Array, levels: int, analyse: bool, stack: Array) -> Array:

@@ -7,7 +7,9 @@ from lipbench.core.batch import Batch
 from lipbench.core.operator import is_tight
 
 
-def prox_level(batch: Batch, known_squared_norm: float | None = None) -> Array:
+def prox_level(
+    batch: Batch, known_squared_norm: float | None = None, known_gain: float | None = None
+) -> Array:
     """A unit for the level of a splitting method's prox.
 
     It is the level of a proximal gradient step, were the optimal residual white noise of norm eps
@@ -20,7 +22,9 @@ def prox_level(batch: Batch, known_squared_norm: float | None = None) -> Array:
         correlation = batch.adjoint((noise / norm(noise)).astype(batch.x.dtype))
         return max(batch.polar(correlation).item(), batch.polar(-correlation).item()) or 1.0
 
-    penalty = np.maximum(batch.eps, norm(batch.x) / 50) * batch.once("noise gain", gain)
+    penalty = np.maximum(batch.eps, norm(batch.x) / 50) * (
+        known_gain or batch.once("noise gain", gain)
+    )
     if batch.fixed_penalty is not None:
         penalty = np.maximum(batch.fixed_penalty, penalty / 50)
     level = penalty / (known_squared_norm or squared_norm(batch))

@@ -48,5 +48,6 @@ def repair(batch: Batch, f: Array, u: Array, tol: float, normal: Normal) -> Arra
         # The first pushes make most of the loss. The stragglers after them are cheap to overshoot.
         relaxation = RELAXATION if step > 1 else 1
         length = going * relaxation * divide(dot(excess, excess), dot(push, push))
-        u, correlation = u - length * push, correlation - length * back
+        u = u - length * push
+        correlation = correlation - length.astype(back.real.dtype) * back
     return u

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, as_real, divide
+from lipbench.core.arrays import Array, as_real, divide, norm
 from lipbench.core.batch_solver import State
 
 STEPS = 5  # between the first changes of tau
@@ -23,7 +23,7 @@ class Balance(State):
     steps: int = 0
     due: int = STEPS  # the step at which it next changes
 
-    def wanted(self, f: Array, u: Array, operator_norm: float, lean: float = 1.0) -> Array:
+    def wanted(self, f: Array, u: Array, operator_norm: float, lean: Array | float = 1.0) -> Array:
         """Halfway from tau to `lean` times the ratio of how far the two variables have moved."""
         primal, dual = _distance(f, self.f), _distance(u, self.u) * operator_norm
         ratio = divide(lean * primal, dual * (primal > 0), self.tau)
@@ -36,4 +36,6 @@ class Balance(State):
 
 
 def _distance(a: Array, b: Array) -> Array:
+    if a.dtype == np.float32:
+        return norm(a - b).astype(float)
     return kernels.rows.distance(as_real(a), as_real(b.astype(a.dtype, copy=False)))

@@ -4,18 +4,19 @@ With A A' = b I, a step is: c = clip(z, tau); u = shorten(x - A (z - 2 c), eps) 
 z += 1.8 (A' u - c). The iterate is z - c. This is `cp-adaptive` with half its state.
 
 `offsets` holds the variables and sees to their precision, and `balance` sets tau. An iteration is
-several steps: it ends at a change of tau, and when the estimated gap passes a likely tolerance.
+several steps, and ends early once the estimated gap passes the tolerance, or else a likely one.
 """
 
 from dataclasses import dataclass
-from math import floor, log10
+from math import floor, log, log10, sqrt
 
 import numpy as np
 
-from lipbench.core.arrays import Array
+from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
 from lipbench.core.judging.dual_repair import LOSS
+from lipbench.core.limits import wanted_gap
 from lipbench.core.probing import frame_bound
 from lipbench.core.problem import Problem
 from lipbench.core.structure import is_l1
@@ -52,29 +53,50 @@ class DouglasRachford(BatchSolver[DouglasRachfordState]):
     def begin(self, batch: Batch) -> DouglasRachfordState:
         bound = batch.once("frame bound", lambda: frame_bound(batch.operator)) or 1.0
         f, u = first_pair(batch, from_zero=True)
-        tau = LEAN * prox_level(batch, bound)
+        tau = LEAN * prox_level(batch, bound, _noise_gain(batch, bound))
         point = Offsets.at(batch, f, f if batch.start is None else batch.adjoint(u), tau, bound)
         return DouglasRachfordState(point, Balance(tau, f, u), gap=np.inf * tau)
 
     def advance(self, batch: Batch, s: DouglasRachfordState) -> Proposal:
-        point, balance, milestone = s.point, s.balance, _milestone(s.gap.max())
+        point, balance, finished = s.point, s.balance, None
+        enough = wanted_gap() or _milestone(s.gap.max())
         most = max(1, min(MOST_STEPS, 2**23 // point.z.size))  # so that a time limit is soon seen
-        for _ in range(min(most, balance.due - balance.steps)):
+        last, slack = balance.steps + most, s.gap
+        while balance.steps < last:
+            if balance.steps == balance.due:
+                stuck = _rebalance(batch, point, balance)
+                finished = stuck if finished is None else finished | stuck
+            count = min(last, balance.due) - balance.steps if balance.steps else 1
             relaxation = RELAXATION if balance.steps else 1.0  # the first is too long to overshoot
-            point.dual_step(batch, balance.tau)
-            slack = point.primal_step(batch, balance.tau, relaxation)
-            balance.steps += 1
-            if REPAIRED * max(slack.ravel().tolist()) < milestone:
+            taken, slack = point.steps(batch, balance.tau, relaxation, count, enough / REPAIRED)
+            balance.steps += taken
+            if REPAIRED * slack.max() < enough:
                 break
-
-        (f, u), s.gap, finished = point.pair(batch, balance.tau), REPAIRED * slack, None
-        if balance.steps == balance.due:
-            first = balance.steps == STEPS  # that move says little
-            tau = balance.tau if first else balance.wanted(f, u, point.bound**0.5, LEAN)
-            finished = point.rescale(batch, f, u, balance.tau, tau)
-            balance.change(tau, f, u, slowing=1 / 8)
+        (f, u), s.gap = point.pair(batch, balance.tau), REPAIRED * slack
         step = {"step_size": balance.tau}
         return Proposal(f, u, finished=finished, gap=s.gap, repair=point.normal, diagnostics=step)
+
+
+def _rebalance(batch: Batch, point: Offsets, balance: Balance) -> Array:
+    """Change tau. Returns the problems on which rounding has won."""
+    tau, origin = balance.tau, point.origin
+    f, u = point.own_pair(tau)
+    if balance.steps > STEPS:  # the first move says little
+        tau = balance.wanted(f, u, point.bound**0.5, LEAN * point.unit)
+    stuck = point.rescale(batch, norm(u), balance.tau, tau)
+    if point.origin is not origin:
+        f, u = np.zeros_like(point.z), point.own_pair(balance.tau)[1]
+    balance.change(tau, f, u, slowing=1 / 8)
+    return stuck
+
+
+def _noise_gain(batch: Batch, bound: float) -> float:
+    """About the largest entry of A' z, for white noise z of norm one.
+
+    A column's squared length is `bound` at most, and that times rows / columns on average.
+    """
+    rows, columns = batch.x.shape[1], batch.unknowns
+    return sqrt(log(2 * columns) * bound / sqrt(rows * columns))
 
 
 def _milestone(gap: float) -> float:

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import ROUNDING, Array, as_real, divide, flat, norm
+from lipbench.core.arrays import ROUNDING, Array, as_real, divide, flat
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import State
 from lipbench.core.judging.rounding import rounding
@@ -29,6 +29,7 @@ class Offsets(State):
     single: SampledTransform | None  # the operator in single precision, while that is in use
     last_move: Array  # as a share of u, when tau last changed
     dtype: np.dtype = field(init=False)  # as the operator takes a vector
+    real: np.dtype = field(init=False)  # of its parts
     origin: Array = field(init=False)
     z: Array = field(init=False)
     v: Array = field(init=False)  # the reflection z - 2 c
@@ -47,59 +48,87 @@ class Offsets(State):
         return point
 
     def normal(self, batch: Batch, d: Array) -> tuple[Array, Array]:
-        """A d and A' A d."""
+        """A d and A' A d, where d is no larger than a correlation whose polar is about one."""
         if not self.single:
             return batch.normal(d)
-        size, kept = norm(d) + np.finfo(float).tiny, self.single.indices
-        q = flat(self.single.forward((d * (1 / size)).astype(self.dtype))).take(kept, axis=1)
-        spread = np.zeros(d.shape, self.dtype)
-        spread[:, kept] = q
+        image = flat(self.single.forward(d.astype(self.dtype)))
+        kept = (self._reals(image) * ~np.isnan(self.x[0])).view(self.dtype)
         batch.charge(2 * len(d))
-        return size * q, size * flat(self.single.inverse(spread))
+        return image.take(self.single.indices, axis=1), flat(self.single.inverse(kept))
 
-    def dual_step(self, batch: Batch, tau: Array) -> None:
-        """u = shorten(x - A v, eps) / b, or with a penalty (x - A v) / (b + penalty / tau)."""
-        image = self._reals((self.single or batch).forward(self.v.view(self.dtype)))
-        eps = batch.eps / self.unit
-        self.r, self.share = kernels.reflections.residual(self.x, image, eps, self.bound)
-        if batch.fixed_penalty is not None:
-            self.share = (1 / (self.bound + batch.fixed_penalty / tau)).reshape(self.share.shape)
-        batch.charge(2 * len(batch) if self.single else 0)
+    def steps(
+        self, batch: Batch, tau: Array, relaxation: float, most: int, enough: float
+    ) -> tuple[int, Array]:
+        """Until the move's slack, which foretells the gap, is below `enough`.
 
-    def primal_step(self, batch: Batch, tau: Array, relaxation: float) -> Array:
-        """z += relaxation (A' u - c). Returns the move's slack, which foretells the gap."""
-        back = self._reals(
-            (self.single.inverse if self.single else batch.adjoint)(self.r.view(self.dtype))
+        u = shorten(x - A v, eps) / b, or with a penalty (x - A v) / (b + penalty / tau), and then
+        z += relaxation (A' u - c). Returns the number of steps, and the last slack.
+        """
+        loops, single, dtype = kernels.reflections, self.single, self.dtype
+        step = loops.step_pairs if dtype.kind == "c" else loops.step
+        forward, adjoint = (
+            (single.forward, single.inverse) if single else (batch.forward, batch.adjoint)
         )
-        loops, level = kernels.reflections, tau / self.unit
-        step = loops.step_pairs if self.dtype.kind == "c" else loops.step
-        self.move, slack = step(self.z, self.v, self.origin, back, level, self.share, relaxation)
-        return slack
+        eps, level, penalty, v = (
+            batch.eps / self.unit,
+            tau / self.unit,
+            batch.fixed_penalty,
+            self.v.view(dtype),
+        )
+        fixed = None if penalty is None else (1 / (self.bound + penalty / tau)).reshape(tau.shape)
+        for taken in range(1, most + 1):
+            self.r, share = loops.residual(self.x, self._reals(forward(v)), eps, self.bound)
+            self.share = share if fixed is None else fixed
+            back = self._reals(adjoint(self.r.view(dtype)))
+            sums = step(self.z, self.v, self.origin, back, level, self.share, relaxation)
+            if taken == most or max(sums[1, :, 0].tolist()) < enough:
+                break
+        self.move = sums[0]
+        batch.charge(2 * taken * len(batch) if single else 0)
+        return taken, sums[1]
 
     def pair(self, batch: Batch, tau: Array) -> tuple[Array, Array]:
         """The iterate and the dual point, in double precision."""
-        z, r = kernels.reflections.total(self.origin, self.z, self.unit), self.r.view(self.dtype)
-        r = as_real(r.take(self.single.indices, axis=1) if self.single else r)
-        u = kernels.rows.scaled(r, np.ravel(self.share * self.unit / tau))
-        return batch.prox(z.view(batch.x.dtype), tau), u.view(batch.x.dtype)
+        u = kernels.rows.scaled(self._sampled_r(), np.ravel(self.share * self.unit / tau))
+        return self._iterate(batch, tau), u.view(batch.x.dtype)
 
-    def rescale(self, batch: Batch, f: Array, u: Array, tau: Array, new_tau: Array) -> Array:
-        """Change tau, and keep the rounding well below the move. Returns where it cannot be."""
-        move = divide(self.move, tau / self.unit * self.bound**0.5 * norm(u), np.inf)
+    def own_pair(self, tau: Array) -> tuple[Array, Array]:
+        """The same as they are held: the iterate's offset in units, and u spread like x."""
+        offset = self.z + self.v
+        offset *= 0.5
+        return offset, (self.share * self.unit / tau).astype(self.real) * self.r
+
+    def rescale(self, batch: Batch, size: Array, tau: Array, new_tau: Array) -> Array:
+        """Change tau, and keep the rounding well below the move. Returns where it cannot be.
+
+        `size` is the norm of u.
+        """
+        move = divide(self.move, tau / self.unit * self.bound**0.5 * size, np.inf)
         offset, clip = kernels.reflections.rescale(self.z, self.v, new_tau / tau)
         stuck = (0.8 * self.last_move < move) & (move < NOISE)
         far = move * clip < 100 * NOISE * (offset - clip)
         rough = rounding(batch).precision > ROUNDING  # the operator itself is in single precision
         if (self.single or rough) and (stuck | far).any():
-            self.single = None if stuck.any() else self.single
+            f, r = self._iterate(batch, new_tau), self._sampled_r()
+            if stuck.any():
+                self.single, self.r = None, r
             self._move_origin(batch, f, c=(0.5 * (self.z - self.v)).view(self.dtype))
         self.last_move = move
         return stuck & (move < 1e-13)
+
+    def _iterate(self, batch: Batch, tau: Array) -> Array:
+        z = kernels.reflections.total(self.origin, self.z, self.unit)
+        return batch.prox(z.view(batch.x.dtype), tau)
+
+    def _sampled_r(self) -> Array:
+        r = self.r.view(self.dtype)
+        return as_real(r.take(self.single.indices, axis=1) if self.single else r)
 
     def _move_origin(self, batch: Batch, f: Array, c: Array) -> None:
         self.dtype = (
             np.dtype("F" if np.iscomplexobj(batch.x) else "f") if self.single else batch.x.dtype
         )
+        self.real = np.dtype(self.dtype.char.lower())
         self.origin, self.z = self._reals(f * (1 / self.unit)), self._reals(c).copy()
         image = batch.forward(self.unit * self.origin.view(self.dtype)) if f.any() else 0
         self.v, x = -self.z, (batch.x - image) * (1 / self.unit)
@@ -110,4 +139,4 @@ class Offsets(State):
             self.x = as_real(x)
 
     def _reals(self, a: Array) -> Array:
-        return np.ascontiguousarray(flat(a), self.dtype).view(self.dtype.char.lower())
+        return np.ascontiguousarray(a, self.dtype).reshape(len(a), -1).view(self.real)
