@@ -18,7 +18,7 @@ from numpy import ndarray, uint64
 
 from lipbench.kernels import cholesky
 from lipbench.kernels.jit import inlined, kernel
-from lipbench.kernels.lanes import aligned, load, store, total, width, zero
+from lipbench.kernels.lanes import aligned, load, prefetch, store, total, width, zero
 
 Groups = tuple[ndarray, ndarray, ndarray, bool]  # bounds, curvatures, weights; if non-negative
 Point = tuple[ndarray, ndarray, ndarray]  # f and g, which stay, and d
@@ -46,7 +46,7 @@ def curvatures(values: ndarray, rows: Any, starts: ndarray, bounds: ndarray, pit
             _clear(image)
             size, square = np.sqrt(cholesky.dot(v[first:], v[first:], last - first) * out[b]), 0.0
             for j in range(first, last):
-                _add(values, rows, starts, j, v[j] / size, image, 0)
+                _add(values, rows, starts, j, v[j] / size, image, 0, 0)
             for j in range(first, last):
                 v[j] = _dot(values, rows, starts, j, image, 0)
                 square += v[j] ** 2
@@ -187,6 +187,7 @@ def _sweep(
         first, last, level, size, moved = bounds[b], bounds[b + 1], penalty * weights[b], 0.0, 0.0
         if curvature[b] == 0:
             continue
+        ahead = starts[bounds[order[min(visit + 1, len(order) - 1)]]] - starts[first]
         for j in range(first, last):
             for t in range(signals):
                 c[j, t] = g[j, t] + _dot(values, rows, starts, j, change, t * pitch)
@@ -200,7 +201,7 @@ def _sweep(
                 step = (c[j, t] - cut * (c[j, t] + curvature[b] * now)) * inverse if live else -now
                 d[j, t] = d[j, t] + step if live else -f[j, t]
                 if step != 0:
-                    _add(values, rows, starts, j, -step, change, t * pitch)
+                    _add(values, rows, starts, j, -step, change, t * pitch, ahead)
                     moved += step**2
         if moved:
             error = max(error, moved * (curvature[b] / level) ** 2)
@@ -240,7 +241,7 @@ def _extrapolate(
                 for e in range(first, last):
                     if past[p, e] != d[e]:
                         gone, past[p, e], at = past[p, e] - d[e], d[e], e % signals * pitch
-                        _add(values, rows, starts, e // signals, gone, past_changes[p], at)
+                        _add(values, rows, starts, e // signals, gone, past_changes[p], at, 0)
             continue
         bend = penalty * weights[b] / np.sqrt(square)
         for p in range(DEPTH):
@@ -283,7 +284,7 @@ def _extrapolate(
                 move = -(f[k] + d[k]) if crosses else step[k]
                 gain, step[k] = gain + move * g[k], -f[k] if crosses else d[k] + move
                 if move != 0:
-                    _add(values, rows, starts, j, -move, image, t * pitch)
+                    _add(values, rows, starts, j, -move, image, t * pitch, 0)
     for i in range(len(change)):
         gain -= image[i] * (np.float64(change[i]) + image[i] / 2)
     if gain > 0:
@@ -342,11 +343,14 @@ def _dot(values: ndarray, rows: Any, starts: ndarray, j: int, vector: ndarray, a
 
 @inlined
 def _add(
-    values: ndarray, rows: Any, starts: ndarray, j: int, times: float, vector: ndarray, at: int
-) -> None:
+    values: ndarray, rows: Any, starts: ndarray, j: int, times: float, vector: ndarray, at: int,
+    ahead: int,
+) -> None:  # fmt: skip
+    """Meanwhile, fetch the dense column that starts `ahead` entries further on."""
     if rows is None:
         lanes, at = width(values), at - starts[j]
         for i in range(starts[j], starts[j + 1], lanes):
+            prefetch(values, i + ahead)
             store(
                 vector, at + i, lanes, load(vector, at + i, lanes) + times * load(values, i, lanes)
             )

@@ -1,13 +1,14 @@
-"""Whole rounds of the working-set method, for weighted l1 and a dense real matrix.
+"""Whole rounds of the working-set method, for weighted l1 and a stored real matrix.
 
 A round costs the interpreter more than a pass over a small matrix does. Compiled, the rounds can be
-many and the set small. Slot i holds column `members[i]`, whose copy is row i of `columns`.
+many and the set small. Slot i holds column `members[i]`; if that is dense, row i of `columns`
+is its copy.
 """
 
 import numpy as np
-from numpy import ndarray
+from numpy import ndarray, uint64
 
-from lipbench.kernels import active_set, cholesky, dense
+from lipbench.kernels import active_set, cholesky, compressed, dense
 from lipbench.kernels.jit import inlined, kernel
 
 Point = tuple[ndarray, ndarray, ndarray]  # f, its residual r, and the correlation A' r
@@ -41,6 +42,9 @@ def strongest(sizes: ndarray, count: int) -> ndarray:
 def rounds(
     entries: ndarray,
     by_rows: bool,
+    values: ndarray,
+    rows: ndarray,
+    starts: ndarray,
     extents: ndarray,
     point: Point,
     matrices: tuple[ndarray, ndarray, ndarray],
@@ -58,6 +62,7 @@ def rounds(
 ) -> tuple[int, int, float, float, int, int, bool, float]:
     """Improve the point in place, until norm(r) is eps or the penalty is down to its floor.
 
+    The matrix is as in `kernels.dense`, or if it has no `entries`, as in `kernels.compressed`.
     The set has `size` columns, and k of them are in the factor. Beyond `spare` idle ones, the
     weakest make way for new ones. It stops early once the support is set to outgrow `most`.
 
@@ -67,6 +72,7 @@ def rounds(
     """
     (f, r, correlation), (columns, gram, factor) = point, matrices
     entry, passes, taken, work = np.empty(len(f)), 0, 0, 0.0
+    pass_work = entries.size + 4 * len(values)
     residual, reached, gained = np.sqrt(cholesky.dot(r, r, len(r))), False, True
     while True:
         for j in range(len(f)):
@@ -90,8 +96,11 @@ def rounds(
         slots, old = _slots(size, freed, len(new))
         for i in range(len(new)):
             members[slots[i]], entry[new[i]] = new[i], 0.0
-        dense.gather(entries, by_rows, new, 1.0, columns, slots)
-        dense.extend_gram(columns, slots, old, gram)
+        if entries.size:
+            dense.gather(entries, by_rows, new, 1.0, columns, slots)
+            dense.extend_gram(columns, slots, old, gram)
+        else:
+            compressed.extend_gram(values, rows, starts, len(r), members, slots, old, gram)
         size, taken = len(old) + len(new), taken + len(new)
 
         if size == 0:  # no column leads towards x
@@ -110,19 +119,28 @@ def rounds(
             gram, reach, both, g, residual**2, aim, lowest, factor, support, k
         )
         for slot in range(size):
-            f[members[slot]], change = both[0, slot], both[1, slot]
-            for i in range(len(r) if change else 0):
-                r[i] -= change * columns[slot, i]
+            j, change = members[slot], both[1, slot]
+            f[j] = both[0, slot]
+            if change and entries.size:
+                for i in range(len(r)):
+                    r[i] -= change * columns[slot, i]
+            elif change:
+                for at in range(uint64(starts[j]), uint64(starts[j + 1])):
+                    r[rows[at]] -= change * values[at]
         residual, finished = np.sqrt(cholesky.dot(r, r, len(r))), outcome != active_set.UNFINISHED
         reached = (outcome == active_set.OPTIMAL and aim == eps) or penalty == floor
         gained = len(new) > 0 or residual < last_residual / 2 or penalty < last_penalty / 2
 
-        work += entries.size + len(r) * len(new) * (10 + size / 3) + k**3 / 4
+        work += pass_work * (1 + len(new) * (10 + size / 3) / len(f)) + k**3 / 4
         growth = min(np.sqrt(top / floor if floor else residual / eps), 3)
         full = size + count > len(members) < len(f)
         if work > budget or passes == MOST_ROUNDS or full or k * growth > most or not finished:
             return size, k, penalty, trust, passes, taken, finished, np.nan
-        fresh, passes = dense.adjoint(entries, by_rows, r)[0], passes + 1
+        if entries.size:
+            fresh = dense.adjoint(entries, by_rows, r)[0]
+        else:
+            fresh = compressed.adjoint(values, rows, starts, r)
+        passes += 1
         for j in range(len(f)):
             correlation[j] = fresh[j]
 

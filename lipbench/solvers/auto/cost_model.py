@@ -72,7 +72,7 @@ def exact_comes_first(batch: Batch) -> bool:
         return False
     matrix = batch.operator.matrix()
     near = matrix.size <= NEAR_ENTRIES or is_nearly_exact(batch)
-    return near and batch.x.size == matrix.shape[0] and Design.of(batch).is_dense
+    return near and batch.x.size == matrix.shape[0]
 
 
 def is_nearly_exact(batch: Batch) -> bool:

@@ -146,8 +146,8 @@ class SparseColumns(DescentColumns):
         self.values, self.rows, self.starts = np.empty(0), np.empty(0, np.uint32), np.zeros(1, int)
 
     def store(self, batch: Batch, indices: Array) -> None:
-        new = self.design.sparse_columns(indices)
-        new.sum_duplicates()
-        self.starts = np.concatenate([self.starts, self.starts[-1] + new.indptr[1:]])
-        self.values = np.concatenate([self.values, new.data / self.unit])
-        self.rows = np.r_[self.rows, new.indices.astype(np.uint32)]
+        design = self.design
+        self.values, self.rows, self.starts = kernels.compressed.take(
+            *design.compressed, design.real_columns(self.indices)
+        )
+        self.values /= self.unit

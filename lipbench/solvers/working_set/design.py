@@ -5,6 +5,7 @@ real matrix acts on the parts of complex data as on two signals. So complex l1, 
 the group lasso are one problem: X is near M F, and the cost sums the norms of groups of F's rows.
 """
 
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -27,13 +28,10 @@ class Design:
         cost, is_complex = batch.structure, np.iscomplexobj(batch.x)
         assert isinstance(cost, SumOfNorms | SortedL1)
         matrix: Any = batch.operator.matrix() if batch.operator.has_matrix else None
-        if is_sparse(matrix):
-            crowded = matrix.nnz > DENSE_SHARE * prod(matrix.shape)
-            matrix = matrix.toarray() if crowded else scipy.sparse.csc_array(matrix)
-        self.matrix = matrix
-        self.is_sparse, self.is_dense = is_sparse(self.matrix), isinstance(self.matrix, np.ndarray)
-        if self.is_dense:
-            self.entries, self.by_rows = in_memory_order(floating(self.matrix))
+        if is_sparse(matrix) and matrix.nnz > DENSE_SHARE * prod(matrix.shape):
+            matrix = matrix.toarray()
+        self.matrix, self.is_sparse = matrix, is_sparse(matrix)
+        self.is_dense = isinstance(matrix, np.ndarray)
         self.columns = batch.unknowns if self.matrix is None else self.matrix.shape[1]
         self.parts = 1 + (is_complex if self.matrix is None else self.matrix.dtype.kind == "c")
         self.signals = batch.unknowns // self.columns * (1 + is_complex) // self.parts
@@ -107,7 +105,7 @@ class Design:
     def copy(self, batch: Batch, columns: Array, out: Array, factor: float = 1.0) -> None:
         """Write those columns of M to the rows of `out`, which are padded with zeros."""
         if self.matrix is None:
-            places = (self.parts * columns[:, None] + np.arange(self.parts)).ravel()
+            places = self.real_columns(columns)
             units = np.zeros((len(places), self.parts * self.columns))
             units[np.arange(len(places)), places] = factor
             out[:, : self.rows] = as_real(batch.forward(units.view(batch.x.dtype)))
@@ -115,20 +113,30 @@ class Design:
             return
         out = out if self.parts == 1 else out.view(np.result_type(out, np.complex64))
         slots = np.arange(0, len(out), self.parts)
-        kernels.dense.gather(self.entries, self.by_rows, columns, factor, out, slots)
+        kernels.dense.gather(*self.dense, columns, factor, out, slots)
         if self.parts == 2:
             np.multiply(out[::2], 1j, out=out[1::2])
 
-    def sparse_columns(self, columns: Array) -> Any:
-        """Of M, compressed by columns."""
-        block = self.matrix[:, columns]
-        if self.parts == 1:
-            return block
-        pairs = scipy.sparse.bsr_array(
-            (_rotations(block.data).swapaxes(1, 2), block.indices, block.indptr),
-            shape=(2 * len(columns), self.rows),
-        )
-        return pairs.tocsr().T
+    def real_columns(self, columns: Array) -> Array:
+        """The columns of M that these of the operator become."""
+        return (self.parts * columns[:, None] + np.arange(self.parts)).ravel()
+
+    @cached_property
+    def dense(self) -> tuple[Array, bool]:
+        """The matrix as in `kernels.dense`, or an empty one."""
+        return in_memory_order(floating(self.matrix) if self.is_dense else np.empty((0, 0)))
+
+    @cached_property
+    def compressed(self) -> tuple[Array, Array, Array]:
+        """M as in `kernels.compressed`, or an empty one."""
+        if not self.is_sparse:
+            return np.empty(0), np.empty(0, np.uint32), np.empty(0, np.int64)
+        M = self.matrix.tocsc(copy=True)
+        M.sum_duplicates()
+        if self.parts == 2:
+            blocks = _rotations(M.data).swapaxes(1, 2), M.indices, M.indptr
+            M = scipy.sparse.bsr_array(blocks, shape=(2 * self.columns, self.rows)).tocsr()
+        return np.asarray(M.data, float), M.indices.astype(np.uint32), M.indptr.astype(np.int64)
 
 
 def is_real_l1(batch: Batch) -> bool:

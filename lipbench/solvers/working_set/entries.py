@@ -34,8 +34,8 @@ class EntryColumns(GramColumns):
         return both[1, :, None]
 
 
-class DenseEntryColumns(EntryColumns):
-    """With a dense matrix at hand, whole rounds are compiled: see `kernels.working_set`."""
+class StoredEntryColumns(EntryColumns):
+    """With the matrix at hand, whole rounds are compiled: see `kernels.working_set`."""
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
@@ -50,7 +50,7 @@ class DenseEntryColumns(EntryColumns):
         s.r, s.correlation = s.r.copy(), s.correlation.copy()
         size, support.count, s.penalty, self.trust, passes, taken, s.settled, s.gap = (
             kernels.working_set.rounds(
-                design.entries, design.by_rows, self.all_extents,
+                *design.dense, *design.compressed, self.all_extents,
                 (s.f[0], s.r[0], s.correlation[0]),
                 (self._room, self.gram, support.factor), members, support.entries,
                 size, support.count,

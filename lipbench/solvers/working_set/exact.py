@@ -16,7 +16,7 @@ from lipbench.core.problem import Problem
 from lipbench.core.structure import SortedL1, SumOfNorms
 from lipbench.solvers.working_set.clusters import ClusterColumns
 from lipbench.solvers.working_set.design import Design, is_real_l1
-from lipbench.solvers.working_set.entries import DenseEntryColumns, EntryColumns
+from lipbench.solvers.working_set.entries import StoredEntryColumns, EntryColumns
 from lipbench.solvers.working_set.gram import MOST_COLUMNS, GramColumns
 from lipbench.solvers.working_set.loop import (
     WorkingSetSolver,
@@ -75,7 +75,7 @@ class WorkingSet(WorkingSetSolver):
 
 def _shared_columns(batch: Batch) -> GramColumns:
     design = Design.of(batch)
-    entries = DenseEntryColumns if design.is_dense else EntryColumns
+    entries = EntryColumns if design.matrix is None else StoredEntryColumns
     kind = ClusterColumns if design.is_sorted else entries if design.is_scalar else GroupColumns
     return batch.once("working set", lambda: kind(design))
 

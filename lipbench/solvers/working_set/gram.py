@@ -16,19 +16,23 @@ MOST_COLUMNS = 6000  # a Gram matrix of 288 MB
 
 
 class GramColumns(Columns):
-    """Copies of the real columns, as rows, and their Gram matrix."""
+    """The real columns and their Gram matrix."""
 
     spare = 16
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self._room: Any = np.empty((0, design.pitch))  # dense, or else compressed by rows
+        self._room = np.empty((0, design.pitch))  # for dense copies
         self.gram = np.empty((0, 0))  # in the corner of this
 
     @property
     def copies(self) -> Any:
-        size = self.bounds[-1]
-        return self._room if is_sparse(self._room) else self._room[:size, : self.design.rows]
+        """The real columns, as rows."""
+        design, size = self.design, self.bounds[-1]
+        if not design.is_sparse:
+            return self._room[:size, : design.rows]
+        taken = kernels.compressed.take(*design.compressed, design.real_columns(self.indices))
+        return scipy.sparse.csr_array(taken, shape=(size, design.rows))
 
     def solve(
         self, f: Array, g: Array, residual: float, eps: float, s: WorkingSetState, lowest: float
@@ -68,13 +72,14 @@ class GramColumns(Columns):
         old = size - design.parts * len(indices)
         self.reserve(size, old)
         if design.is_sparse:
-            new = design.sparse_columns(indices).T
-            self._room = scipy.sparse.vstack([self._room, new], "csr") if old else new
-            cross = (self._room @ new.T).toarray()
+            members, slots = design.real_columns(self.indices), np.arange(size)
+            kernels.compressed.extend_gram(
+                *design.compressed, design.rows, members, slots[old:], slots[:old], self.gram
+            )
         else:
             design.copy(batch, indices, self._room[old:size])
             cross = self._room[:size] @ self._room[old:size].T
-        self.gram[:size, old:size], self.gram[old:size, :old] = cross, cross[:old].T
+            self.gram[:size, old:size], self.gram[old:size, :old] = cross, cross[:old].T
 
     def reserve(self, size: int, used: int) -> None:
         self.gram = enlarged(self.gram, size, used)
