@@ -32,7 +32,7 @@ def extend_gram(
 ) -> None:  # fmt: skip
     """As in `kernels.dense`, where slot i holds column `members[i]`.
 
-    A vector's width of new columns are written out side by side, and meet each other column at once.
+    A few new columns are written out side by side, so that they meet another column together.
     """
     lanes = width(values)
     spread, products = aligned(values, height * lanes), np.empty(lanes)

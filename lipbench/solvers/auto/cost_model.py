@@ -20,7 +20,7 @@ INTERPRETER = 1e5  # the work of one first-order iteration's Python, which a bat
 VECTOR_PASSES = 30  # that it makes over the unknown and the measurement
 MOST_ITERATIONS = 1500  # short of where the driver would call a slow stage stalled
 FREE_SUPPORT = 300  # a support this small is factorised in no time
-QUICK_SUPPORT = 800  # up to this, the compiled rounds of the exact method are quicker than descent
+QUICK_DENSE, QUICK_SPARSE = 450, 250  # supports up to which the exact method outruns descent
 CROWDED = 0.7  # with this many nonzeros for each row, any columns correlate, and descent is slow
 FULLEST = 0.85  # nonzeros for each row: what a support that is crowded comes to
 MOST_SUPPORT = 2000  # for an exact method, whose work grows with the cube of this
@@ -73,6 +73,12 @@ def exact_comes_first(batch: Batch) -> bool:
     matrix = batch.operator.matrix()
     near = matrix.size <= NEAR_ENTRIES or is_nearly_exact(batch)
     return near and batch.x.size == matrix.shape[0]
+
+
+def quick_support(batch: Batch) -> int:
+    if is_nearly_exact(batch):
+        return MOST_SUPPORT
+    return QUICK_SPARSE if Design.of(batch).is_sparse else QUICK_DENSE
 
 
 def is_nearly_exact(batch: Batch) -> bool:

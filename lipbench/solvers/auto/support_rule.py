@@ -17,13 +17,13 @@ from lipbench.solvers.working_set.loop import WorkingSetState, expected_support
 
 
 def support_stages(batch: Batch) -> Stages:
-    """Descent for as long as it is quick, and an exact finish if the support is small."""
+    """The exact method while the support is small, descent while it is quick, an exact finish."""
     if len(batch) > 1:
         solved = yield Stage(ActiveSet(), model.ACTIVE_SET_ROUNDS)
         if solved or not (is_real_l1(batch) or model.is_large(batch)):  # or quicker as a batch
             return
     if model.exact_comes_first(batch):
-        yield Stage(EarlyExitWorkingSet(model.QUICK_SUPPORT), model.WORKING_SET_ROUNDS)
+        yield Stage(EarlyExitWorkingSet(model.quick_support(batch)), model.WORKING_SET_ROUNDS)
     descent = Stage(EarlyExitDescent(), model.DESCENT_ROUNDS, renewed=True)
     support = model.affordable_support(batch) if batch.eps.all() else model.MOST_SUPPORT
     if model.descent_comes_first(batch) and (left := (yield descent)):
@@ -47,6 +47,9 @@ class EarlyExitDescent(CoordinateDescent):
         exact = model.exact_work(design, support)
         # The first rounds say little about the support, so the descent always gets a share.
         slow = min(columns.work_ahead, 3 * columns.work_done) > exact
+        # So few of a grown set's columns are in use only if they correlate.
+        needed = 5 * max(design.support(s.f), design.groups**0.5)
+        slow |= design.is_scalar and design.is_dense and s.gap > 1e-2 and columns.taken > needed
         room = model.CROWDED * design.rows * design.columns / design.groups
         if s.gap > 1e-2 and not slow:
             if s.settled and support > room and model.suits_flips(batch):

@@ -16,7 +16,7 @@ from lipbench.core.problem import Problem
 from lipbench.core.structure import SortedL1, SumOfNorms
 from lipbench.solvers.working_set.clusters import ClusterColumns
 from lipbench.solvers.working_set.design import Design, is_real_l1
-from lipbench.solvers.working_set.entries import StoredEntryColumns, EntryColumns
+from lipbench.solvers.working_set.entries import EntryColumns, StoredEntryColumns
 from lipbench.solvers.working_set.gram import MOST_COLUMNS, GramColumns
 from lipbench.solvers.working_set.loop import (
     WorkingSetSolver,
@@ -59,7 +59,8 @@ class WorkingSet(WorkingSetSolver):
             columns.restart(batch, f)
             r = r - columns.apply(design.take(f, columns.indices), r)
         s = first_state(batch, columns, f, r)
-        s.most_nonzeros = int(self.most_nonzeros)
+        if self.most_nonzeros < design.fullest:
+            s.most_nonzeros = int(self.most_nonzeros)
         return s
 
     def advance(self, batch: Batch, s: WorkingSetState) -> Proposal:

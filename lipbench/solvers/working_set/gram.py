@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, is_sparse, norm
+from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
 from lipbench.core.judging.rounding import EXACT
 from lipbench.solvers.working_set.design import Design
