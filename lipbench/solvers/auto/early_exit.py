@@ -21,6 +21,7 @@ from lipbench.solvers.quasi_newton.orthant_wise import (
     proposal,
     take_step,
 )
+from lipbench.solvers.splitting.douglas_rachford import CLOSEST
 
 STEPS = 5  # of quasi-Newton in an iteration, which share the driver's bookkeeping
 FRAME_SUPPORT = 0.5  # nonzeros for each row of a tight frame, past which splitting is faster
@@ -63,15 +64,20 @@ class EarlyExitQuasiNewton(QuasiNewton):
 
 def _reason_to_leave(batch: Batch, s: QuasiNewtonState, tol: float) -> str | None:
     support, rows = float(s.free), len(s.x)
+    excess = max(s.penalty / s.fixed_penalty if s.fixed_penalty else sqrt(s.point.rr) / s.eps, 1)
     if s.gap > 1e-2:  # it has yet to grow, as the penalty falls
-        ahead = s.penalty / s.fixed_penalty if s.fixed_penalty else sqrt(s.point.rr) / s.eps
-        support *= min(sqrt(ahead), 3)
-        if support > FRAME_SUPPORT * rows and is_tight_frame(batch):
+        support *= min(sqrt(excess), 3)
+        if s.eps < CLOSEST * sqrt(s.xx):
+            if s.free > rows:  # so close a fit to an answer that is not sparse
+                return "full"
+        elif support > FRAME_SUPPORT * rows and is_tight_frame(batch):
             return "crowded"
     if s.steps % STEPS or batch.operator.has_matrix:
         return None
+    if len(s.point.sizes) == len(s.point.f):  # with single reals for groups, the answer is a vertex
+        support = min(support, rows)
     exact = _exact_steps(support, rows, len(s.point.f))
-    return "slow" if _steps_ahead(s.steps, s.gap, tol or 1e-6) > exact else None
+    return "slow" if _steps_ahead(s, excess, tol or 1e-6) > exact else None
 
 
 def is_tight_frame(batch: Batch) -> bool:
@@ -81,10 +87,16 @@ def is_tight_frame(batch: Batch) -> bool:
     return probed and bool(batch.once("frame bound", lambda: frame_bound(operator)))
 
 
-def _steps_ahead(steps: int, gap: float, tol: float) -> float:
-    """At the mean rate so far, which early on says little."""
-    digits = -log10(gap) if 0 < gap < 1 else 0.0
-    return steps * min(-log10(tol) / max(digits, 1) - 1, 2)
+def _steps_ahead(s: QuasiNewtonState, excess: float, tol: float) -> float:
+    """At the mean rate of the gap's fall, or before there is one, of the residual's.
+
+    The first digit says little of that rate.
+    """
+    if s.gap < 1:
+        done, ahead = -log10(max(s.gap, tol)), log10(max(s.gap, tol) / tol)
+    else:
+        done, ahead = log10(s.xx / (s.point.rr or s.xx) or 1) / 2, log10(excess / tol)
+    return s.steps * min(ahead / max(done, 1), 2)
 
 
 def _exact_steps(support: float, rows: int, unknowns: int) -> float:

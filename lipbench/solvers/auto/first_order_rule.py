@@ -18,7 +18,7 @@ from lipbench.solvers.auto.second_order_rule import first_order_budget
 from lipbench.solvers.auto.support_rule import EarlyExitWorkingSet
 from lipbench.solvers.paper.mixed_flips import MixedFlips
 from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP
-from lipbench.solvers.splitting.douglas_rachford import MOST_STEPS, DouglasRachford
+from lipbench.solvers.splitting.douglas_rachford import CLOSEST, MOST_STEPS, DouglasRachford
 from lipbench.solvers.splitting.low_rank import LowRank
 
 SINGLE_FROM = 2**13  # unknowns; with fewer, the interpreter takes longer than the transforms
@@ -35,7 +35,7 @@ def first_order_stages(batch: Batch) -> Stages:
     left = None
     if model.beyond_the_cache(batch) and not operator.orthonormal_rows and _suits_flips(batch):
         left = yield stage(MixedFlips())  # a dense matrix
-    if alone and not left and not _splitting_comes_first(batch):
+    if alone and not left and _quasi_newton_comes_next(batch):
         left = yield stage(EarlyExitQuasiNewton(), iterations=budget / STEPS)  # a sum of norms
     if alone and not operator.has_matrix:
         yield from _on_probed_columns(batch, left)
@@ -51,10 +51,14 @@ def _suits_flips(batch: Batch) -> bool:
     return bool(batch.eps.all()) and not one_sided(batch)
 
 
-def _splitting_comes_first(batch: Batch) -> bool:
-    """Where it has single precision to gain from."""
-    is_large = batch.unknowns >= SINGLE_FROM and is_l1(batch.structure)
-    return is_large and batch.operator.sampled_transform() is not None
+def _quasi_newton_comes_next(batch: Batch) -> bool:
+    """Not for an exact fit that the methods for a stored matrix have left, nor for a large image
+    that splitting can transform in single precision: its support is sure to be crowded."""
+    operator = batch.operator
+    if (batch.eps < CLOSEST * batch.length).any():
+        return bool(batch.eps.all()) or not operator.has_matrix
+    is_image = len(operator.input_shape) > 1 and batch.unknowns >= SINGLE_FROM
+    return not (is_image and is_l1(batch.structure) and operator.sampled_transform())
 
 
 def _on_probed_columns(batch: Batch, left: Proposal | None) -> Stages:

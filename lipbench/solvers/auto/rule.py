@@ -10,6 +10,7 @@ from lipbench.solvers.auto.first_order_rule import first_order_stages
 from lipbench.solvers.auto.general_rule import general_stages
 from lipbench.solvers.auto.second_order_rule import fallback_stages, stages_at_once
 from lipbench.solvers.auto.support_rule import EarlyExitWorkingSet, support_stages
+from lipbench.solvers.auto.written_out import WrittenOut, is_worth_writing_out
 from lipbench.solvers.paper.threshold import Threshold
 from lipbench.solvers.working_set.exact import WorkingSet
 
@@ -28,6 +29,8 @@ class Auto(FallbackChain):
             return
         if model.may_be_orthonormal(batch):
             yield Stage(Threshold())
+        if not batch.operator.has_matrix and is_worth_writing_out(batch.operator):
+            yield Stage(WrittenOut(self))
         yield from stages_at_once(batch)
         if batch.operator.has_matrix or len(batch) > 1:
             yield from support_stages(batch)  # l1, groups or ordered l1

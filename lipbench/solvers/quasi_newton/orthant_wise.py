@@ -19,13 +19,16 @@ from lipbench.core.arrays import Array, as_real
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
 from lipbench.core.errors import InputError, UnsupportedError
+from lipbench.core.judging.rounding import EXACT, allowed_residual
 from lipbench.core.problem import Problem
 from lipbench.core.structure import SumOfNorms
 from lipbench.solvers.quasi_newton.groups import Groups
 from lipbench.solvers.quasi_newton.scaling import StepScales
 
 PAIRS = 8  # that H remembers
-FALL = 0.4  # the penalty stays above this share of polar(g), so that few entries enter by mistake
+# The penalty stays above a share of polar(g), so that few entries enter by mistake. Those are slow
+# to leave a crowded free set, so the share rises from an empty one to one with a real for each row.
+FALL_EMPTY, FALL_FULL = 0.25, 0.9
 
 
 @dataclass
@@ -91,7 +94,7 @@ class QuasiNewton(BatchSolver[QuasiNewtonState]):
             return "quasi-Newton steps need a cost of the l1, group or l2 kind"
         if cost.nonnegative and np.iscomplexobj(problem.measurement):
             return "quasi-Newton steps need real data for a non-negative cost"
-        return "the penalised form needs eps > 0" if problem.eps == 0 else None
+        return None
 
     def begin(self, batch: Batch) -> QuasiNewtonState:
         groups = batch.once("groups", lambda: Groups.of(batch))
@@ -113,6 +116,8 @@ class QuasiNewton(BatchSolver[QuasiNewtonState]):
             batch.eps.item(),
             0.0 if batch.fixed_penalty is None else batch.fixed_penalty.item(),
         )
+        if eps < EXACT * batch.length.item():  # an exact fit is the limit of close ones
+            eps = max(eps, allowed_residual(batch).item() / 10)
         penalty = max(at.polar if warm else at.polar / 2, fixed)
         return QuasiNewtonState(x, float(x @ x), eps, fixed, groups, at, penalty, inverse)
 
@@ -150,7 +155,8 @@ def proposal(batch: Batch, s: QuasiNewtonState) -> Proposal:
 
 def _steering(s: QuasiNewtonState) -> tuple[float, float, float]:
     """By how much norm(r)^2 / 2 should rise, and the least and most that the penalty may be."""
-    lowest, highest = min(FALL * s.point.polar, s.penalty), 2 * s.penalty
+    fall = FALL_EMPTY + (FALL_FULL - FALL_EMPTY) * min(s.free / len(s.x), 1)
+    lowest, highest = min(fall * s.point.polar, s.penalty), 2 * s.penalty
     if s.fixed_penalty:
         lowest = highest = min(max(s.fixed_penalty, lowest), highest)
     residual = sqrt(s.point.rr)

@@ -25,6 +25,7 @@ from lipbench.solvers.splitting.balance import STEPS, Balance
 from lipbench.solvers.splitting.offsets import Offsets
 from lipbench.solvers.units import first_pair, prox_level
 
+CLOSEST = 1e-5  # the least eps, as a share of norm(x)
 MOST_STEPS = 25  # in an iteration
 REPAIRED = 0.6 * LOSS  # of the slack: dual repair pays for the half that overshoots
 LEAN = 0.75  # to a short step: while the iterates spiral in, any step looks balanced
@@ -46,7 +47,7 @@ class DouglasRachford(BatchSolver[DouglasRachfordState]):
     def unsupported(self, problem: Problem) -> str | None:
         if not is_l1(Batch.of(problem).structure) or not frame_bound(problem.operator):
             return "this splitting needs the cost l1, and A A' to be a multiple of the identity"
-        if problem.eps < 1e-5 * np.linalg.norm(problem.measurement):
+        if problem.eps < CLOSEST * np.linalg.norm(problem.measurement):
             return "for an eps below 1e-5 of norm(x), use cp-adaptive"
         return None
 
@@ -70,6 +71,8 @@ class DouglasRachford(BatchSolver[DouglasRachfordState]):
             relaxation = RELAXATION if balance.steps else 1.0  # the first is too long to overshoot
             taken, slack = point.steps(batch, balance.tau, relaxation, count, enough / REPAIRED)
             balance.steps += taken
+            if balance.steps == 1:  # from any point on the constraint, that step hardly moves
+                slack = np.ones_like(slack)
             if REPAIRED * slack.max() < enough:
                 break
         (f, u), s.gap = point.pair(batch, balance.tau), REPAIRED * slack
