@@ -29,8 +29,9 @@ from lipbench.kernels.lanes import (
 Three = tuple[ndarray, ndarray, ndarray]
 Four = tuple[ndarray, ndarray, ndarray, ndarray]
 
-BLOCK = 512  # pixels that go through all three steps while they are in the nearest cache
+BLOCK = 512  # pixels that go through all the steps while they are in the nearest cache
 MOST_MU = 1e18
+DAMPING = 0.6  # mu is a sweep behind, so its whole step would ring
 
 
 @kernel
@@ -55,20 +56,16 @@ def sweep(
     (f, p, v, q), (tau, sigma, gain), (x, lower, upper) = points, steps, data
     channels, pitch, axes, lanes, used = len(planes), f.shape[1], len(strides), width(f), mu
     last, together, boxed, one = pitch - room, len(group), lower.size > 0, 1 + zero(f)
+    for c in range(channels):
+        for at in range(c * pitch + room, c * pitch + last, lanes):
+            fitted = whole(x, at) + (whole(v, at) - whole(x, at)) / (one + mu * whole(gain, at))
+            if boxed:
+                fitted = minimum(maximum(fitted, whole(lower, at)), whole(upper, at))
+            store(f, at, lanes, fitted)
     for _ in range(count):
-        ready, squares, slope, used = room, 0.0, 0.0, mu
+        squares, slope, used = 0.0, 0.0, mu
         for start in range(room, last, BLOCK):
             end = min(start + BLOCK, last)
-            for c in range(channels):
-                for at in range(c * pitch + ready, c * pitch + min(end + room, last), lanes):
-                    fitted = whole(x, at) + (whole(v, at) - whole(x, at)) / (
-                        one + mu * whole(gain, at)
-                    )
-                    if boxed:
-                        fitted = minimum(maximum(fitted, whole(lower, at)), whole(upper, at))
-                    store(f, at, lanes, fitted)
-            ready = min(end + room, last)
-
             for first in range(0, axes, together):
                 for j in range(start, end, lanes):
                     lengths = zero(f)
@@ -100,24 +97,29 @@ def sweep(
                     new = whole(v, at)
                     new = new + rho * (whole(f, at) - whole(tau, j) * g - new)
                     store(v, at, lanes, new)
-                    if eps > 0:  # the next f's residual at this mu, and the rate at which it falls
-                        own, target = whole(gain, at), whole(x, at)
-                        share = one / (one + mu * own)
-                        r, rate = share * (new - target), share * own
-                        if boxed:
-                            free, low, high = (
-                                r,
-                                whole(lower, at) - target,
-                                whole(upper, at) - target,
-                            )
-                            r = minimum(maximum(free, low), high)
-                            rate = rate * same(r, free)
+                    own, target = whole(gain, at), whole(x, at)
+                    share = one / (one + mu * own)
+                    fitted = free = target + share * (new - target)
+                    if boxed:
+                        fitted = minimum(maximum(free, whole(lower, at)), whole(upper, at))
+                    store(f, at, lanes, fitted)  # no later block reads this one's f
+                    if eps > 0:  # the residual, and the rate at which it falls with mu
+                        r = fitted - target
                         residuals = residuals + r * r * (one - same(own, zero(f)))
-                        rates = rates + r * r * rate
+                        rates = rates + r * r * share * own * same(fitted, free)
             squares, slope = squares + total(residuals), slope + total(rates)
         if slope > 0:  # Newton's step on one over the residual, which is nearly linear in mu
-            mu = min(max(mu + (np.sqrt(squares) / eps - 1) * squares / slope, mu / 4), MOST_MU)
+            step = (np.sqrt(squares) / eps - 1) * squares / slope
+            mu = min(max(mu + DAMPING * step, mu / 4), MOST_MU)
     return used, mu
+
+
+@kernel
+def relax(z: ndarray, f: ndarray, step: ndarray, rho: float) -> None:
+    """z += rho (f + step - z)."""
+    for at in range(0, z.size, width(z)):
+        old = whole(z, at)
+        store(z, at, width(z), old + rho * (whole(f, at) + whole(step, at) - old))
 
 
 @kernel

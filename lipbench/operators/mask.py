@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -42,10 +43,18 @@ class _Sampling(StackedOperator):
         require(np.diff(np.sort(indices)).all(), "indices must not repeat")
         object.__setattr__(self, "indices", read_only(indices.astype(np.intp)))
 
+    @cached_property
+    def _keeps_all_in_order(self) -> bool:
+        return self.orthonormal_columns and bool((np.diff(self.indices) > 0).all())
+
     def _gather(self, stack: Array) -> Array:
+        if self._keeps_all_in_order:
+            return flat(stack).copy()
         return flat(stack).take(self.indices, axis=1)
 
     def _scatter(self, samples: Array) -> Array:
+        if self._keeps_all_in_order:
+            return samples.reshape(-1, *self.shape).copy()
         filled = np.zeros((len(samples), prod(self.shape)), samples.dtype)
         if len(samples) == 1:  # NumPy is twice as quick with one index
             filled[0][self.indices] = samples[0]

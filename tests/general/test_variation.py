@@ -1,5 +1,8 @@
 """The compiled methods for total variation, against CVXPY."""
 
+from dataclasses import replace
+from itertools import islice
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,6 +10,12 @@ import pytest
 import lipbench
 import lipbench.kernels
 from lipbench import costs, operators, problems
+from lipbench.core.judging.certificate import certify
+from lipbench.problems.collection.scanners import parallel_beams
+from lipbench.solvers.variation.grid import Layout
+from lipbench.solvers.variation.measurements import measurements_of
+from lipbench.solvers.variation.nested import nested_rounds
+from lipbench.solvers.variation.polish import polished
 from tests.general.models import MODELS, Case, written_out
 
 BLUR = np.outer([1, 3, 1], [1, 2, 2]) / 25
@@ -48,6 +57,63 @@ def posed(name, view, share=0.2, bounds=None, is_complex=False):
 def test_the_sweeps_agree_with_cvxpy(name, view, keywords):
     case = posed(name, view, **keywords)
     case.scaled(1e-8).check(case.scaled(1e-8).solve(solver="tv-sweeps"), 1e-8 * case.optimum())
+
+
+@pytest.mark.parametrize(
+    "name, view, bounds",
+    [
+        ("tv-2d", "whole", (0.1, 0.85)),
+        ("tv-2d", "tall", None),
+        ("tv-2d", "mask", None),
+        ("tv-2d", "blur", None),
+        ("wavelets-and-tv", "dense", (0, None)),
+    ],
+)
+def test_the_sweeps_take_a_penalty(name, view, bounds):
+    case = posed(name, view, bounds=bounds)
+    shape, cost, model = MODELS[name]
+    f, (lower, upper) = cp.Variable(case.A.shape[1]), bounds or (None, None)
+    objective = cp.sum_squares(case.x - case.A @ f) / 2 + 0.05 * model(f)
+    box = [f >= (lower if bounds else -9), f <= (upper or 9)]
+    optimum = cp.Problem(cp.Minimize(objective), box).solve("CLARABEL")
+    result = lipbench.solve(
+        case.A, case.x, penalty=0.05, cost=cost, shape=shape, bounds=bounds, solver="tv-sweeps"
+    )
+    assert result.status == "optimal"
+    assert result.iterations < 30  # a search over eps would take many times that
+    assert result.residual**2 / 2 + 0.05 * result.cost == pytest.approx(optimum, rel=2e-6)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_metric_for_tomography_is_far_below_its_norm_and_yet_above_the_operator(is_complex):
+    A = parallel_beams(32, np.arange(8) * np.pi / 8)
+    x = A.apply(np.ones((32, 32))) * (1j if is_complex else 1)
+    data = measurements_of(lipbench.Batch.of(lipbench.Problem(A, x, 1.0, costs.TotalVariation())))
+    gram = (A.matrix() @ A.matrix().T).toarray()
+    metric = data.metric(np.eye(len(x), dtype=x.dtype))
+    assert np.linalg.eigvalsh(metric - gram)[0] > 0
+    assert data.scale < np.linalg.norm(gram, 2) / 4
+    u, ridge = data.maximiser(x[None], 0.3)
+    np.testing.assert_allclose(0.3 * data.metric(u) + ridge * u, x[None], atol=1e-9)
+    assert ridge * np.linalg.norm(u) == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize("bounds", [None, (0.1, 0.8)])
+def test_a_polish_proves_more_than_the_points_that_it_starts_from(bounds):
+    p = problems.TVDeblurring(side=40, snr_db=15).generate(np.random.default_rng(0)).problem
+    batch = lipbench.Batch.of(replace(p, bounds=bounds))
+    layout, data = Layout.of(batch.general), measurements_of(batch)
+    now = next(
+        now
+        for now in islice(nested_rounds(batch, layout, data), 30)
+        if now.excess and now.gap < 1e-3
+    )
+    u, duals = polished(batch, layout, data, now, now.gap / 20)
+    before, after = (
+        certify(batch, now.f, a, term_duals=b) for a, b in ((now.u, now.p), (u, duals))
+    )
+    assert after.polar - 1 < (before.polar - 1) / 20
+    assert after.lower_bound > before.lower_bound
 
 
 @pytest.mark.parametrize("share", [0, 1e-6, 0.1, 0.5, 0.69])

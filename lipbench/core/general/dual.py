@@ -102,9 +102,12 @@ def _balanced(batch: Batch, u: Array, p: Array, s: Array | None, direct: bool) -
 
 def _unit(batch: Batch) -> float:
     """The largest polar of a p with no entry above one. For built-in costs, that is all ones."""
-    ones = batch.general.zeros(1) + 1
+    form = batch.general
+    ones = np.ones_like(form.zeros(1))
+    if all(term.structure for term in form.terms):  # sums of norms
+        return form.polar(ones).item()
     signs = np.random.default_rng(0).choice([-1, 1], ones.shape)
-    return max(batch.general.polar(each * ones).item() for each in (1, -1, signs))
+    return max(form.polar(each * ones).item() for each in (1, -1, signs))
 
 
 def free_directions(batch: Batch) -> "FreeDirections":

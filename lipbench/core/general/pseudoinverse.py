@@ -56,6 +56,10 @@ class Pseudoinverse:
         """A short p with K' p = g, where g is orthogonal to the null space."""
         return least_norm(self.form.synthesise, self.form.analyse, g)
 
+    def rough_adjoint(self, g: Array) -> Array:
+        """The same to a few digits, where that is quicker."""
+        return self.solve_adjoint(g)
+
     def null_part(self, f: Array) -> Array:
         """The projection onto the unknowns that cost nothing."""
         if self.basis is None:
@@ -150,6 +154,9 @@ class _Cosine(_Spectral):
 
     def divided(self, g: Array) -> Array:
         return through_cosines(g, self.form.shape, self.inverse)
+
+    def rough_adjoint(self, g: Array) -> Array:
+        return self.solve_adjoint(g.astype("F" if self.form.is_complex else "f"))
 
     def null_part(self, f: Array) -> Array:
         if self.spectrum.all():
@@ -279,7 +286,8 @@ def cosine_spectrum(form: GeneralForm) -> Array | None:
 def through_cosines(g: Array, shape: tuple[int, ...], factors: Array) -> Array:
     """Each flat row, with its cosine coefficients multiplied along the axes where those vary."""
     axes = [1 + axis for axis, side in enumerate(factors.shape) if side > 1]
-    coefficients = scipy.fft.dctn(g.reshape(len(g), *shape), axes=axes) * factors
+    coefficients = scipy.fft.dctn(g.reshape(len(g), *shape), axes=axes)
+    coefficients *= factors.astype(g.real.dtype, copy=False)
     return flat(scipy.fft.idctn(coefficients, axes=axes, overwrite_x=True))
 
 

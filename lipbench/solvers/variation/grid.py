@@ -1,20 +1,21 @@
 """A total variation term, laid out for `kernels.variation`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any, cast
 
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import Array, Shape, as_real
+from lipbench.core.arrays import Array, Shape
+from lipbench.core.general.box import Box
 from lipbench.core.general.form import GeneralForm
 from lipbench.core.structure import is_l1
 
 # A difference's dual step is one over (level + SLOPE times its size): about the curvature of the
 # norm there. Pixels at edges then take long steps, and the dual point crosses flat regions fast.
-SLOPE = 3.0
-RELAXATION = 1.9
+SLOPE = 2.5
 LANES = 16  # the most numbers in a vector
 
 
@@ -48,23 +49,33 @@ class Layout:
                 return cls(index, shape, axes, (*channels, len(form.shape)), 0 in coupled)
         return None
 
-    @property
+    @cached_property
     def pixels(self) -> list[int]:
         return [axis for axis in range(len(self.shape)) if axis not in self.channels]
 
-    def planar(self, flat: Array) -> Array:
-        """From one row of a batch, or its real numbers. A view, where that is possible."""
-        planes = as_real(flat).reshape(self.shape).transpose(*self.channels, *self.pixels)
-        return planes.reshape(prod(np.take(self.shape, self.channels)), -1)
+    @cached_property
+    def sides(self) -> Shape:
+        return tuple(self.shape[axis] for axis in self.pixels)
 
-    def flat(self, planes: Array, factor: float = 1.0) -> Array:
-        """The inverse, as a new row of doubles. Images for several axes come end to end."""
-        order = [*self.channels, *self.pixels]
-        shaped = planes.reshape(-1, *np.take(self.shape, order)).transpose(
-            0, *(1 + np.argsort(order))
-        )
-        row = np.multiply(shaped, factor, dtype=float, order="C").reshape(1, -1)
-        return row.view(complex) if self.shape[-1] == 2 else row
+    def planar(self, row: Array) -> Array:
+        """From one row of a batch, or its real numbers. A view, where that is possible."""
+        reals = np.ascontiguousarray(row).view(row.real.dtype)
+        return self._planes(reals)[0].reshape(-1, prod(self.sides))
+
+    def flat(self, planes: Array, factor: float = 1.0, precision: type = np.float64) -> Array:
+        """The inverse, as a new row. Images for several axes come end to end."""
+        row: Array = np.empty((1, planes.size), precision)
+        targets = self._planes(row)
+        # A plane at a time, or else NumPy's inner loop would run over the few channels.
+        for plane, at in zip(planes, np.ndindex(targets.shape[: -len(self.sides)]), strict=True):
+            targets[at] = plane.reshape(self.sides)
+        if factor != 1:
+            row *= factor
+        return row.view(np.result_type(precision, 1j)) if self.shape[-1] == 2 else row
+
+    def _planes(self, reals: Array) -> Array:
+        order = (1 + axis for axis in (*self.channels, *self.pixels))
+        return reals.reshape(-1, *self.shape).transpose(0, *order)
 
 
 class Grid:
@@ -74,16 +85,23 @@ class Grid:
     """
 
     def __init__(
-        self, form: GeneralForm, layout: Layout, start: Array, measured: Array | None
+        self,
+        layout: Layout,
+        box: Box | None,
+        start: Array,
+        measured: Array | None = None,
+        precision: type = np.float32,
     ) -> None:
-        self.form, self.layout, self.seen = form, layout, measured
-        self.sides = np.take(layout.shape, layout.pixels)
+        self.box, self.layout, self.seen = box, layout, measured
+        self.sides = layout.sides
         self.places = [layout.pixels.index(axis) for axis in layout.axes]
         self.strides = np.array([prod(self.sides[place + 1 :]) for place in self.places], np.int64)
         self.room = _whole_vectors(int(self.strides.max()))
         planes = layout.planar(start)
-        self.unit = 2.0 ** np.frexp(np.abs(planes).max())[1]
-        self._lay_out(np.float32, planes / self.unit, 0)
+        self.unit = 2.0 ** np.frexp(max(planes.max(), -planes.min()))[1]
+        self._lay_out(precision)
+        self._put(self.f, start)
+        self.measure()
 
     @property
     def is_single(self) -> bool:
@@ -92,11 +110,16 @@ class Grid:
     def image(self) -> Array:
         """f, as a row of a batch."""
         f = self.layout.flat(self.f, self.unit)
-        return self.form.clip(f) if self.is_single else f
+        return self.box.clip(f) if self.box and self.is_single else f
 
     def aim_at(self, row: Array) -> None:
         """Set x."""
-        np.multiply(self.layout.planar(row), 1 / self.unit, out=self.x, casting="same_kind")
+        self._put(self.x, row)
+
+    def relax(self, descent: Array, tau: float, rho: float) -> None:
+        """Move x by rho times the way to f + tau descent. It spoils `g`."""
+        self._put(self.g, descent, tau)
+        kernels.variation.relax(self.data[0], self.points[0], self.rows_of_g, rho)
 
     def measure(self) -> None:
         """Find `g`, which is D' p; the total variation `value`; and its `slack` over <p, D f>."""
@@ -115,7 +138,10 @@ class Grid:
         Says whether it did, for x must then be given again.
         """
         if due := self.is_single and gap < 2e-7 * self.unit / self.typical_size():
-            self._lay_out(np.float64, self.f, self.p)
+            f, p = self.f, self.p
+            self._lay_out(np.float64)
+            self.f[:], self.p[:] = f, p
+            self.measure()
         return due
 
     def restart(self, level: float) -> None:
@@ -125,18 +151,22 @@ class Grid:
             self.points, self.steps, *self.geometry, *known, level / self.unit, SLOPE
         )
 
-    def sweep(self, count: int, mu: float, eps: float = 0.0) -> tuple[float, float]:
-        """With eps > 0, mu adapts to meet it. Returns the mu of f, and the next."""
+    def sweep(self, count: int, rho: float, mu: float, eps: float = 0.0) -> tuple[float, float]:
+        """Relaxed by rho. With eps > 0, mu adapts to meet it. Returns the mu of f, and the next."""
         mu = min(mu * self.unit, kernels.variation.MOST_MU)
         strides = tuple(self.strides.tolist())
         group = strides if self.layout.isotropic else strides[:1]
         planes = (0,) * len(self.f) if len(self.f) <= 4 else np.zeros(len(self.f), np.int64)
-        how = strides, group, planes, self.room, RELAXATION, mu, eps / self.unit
+        how = strides, group, planes, self.room, rho, mu, eps / self.unit
         used, mu = kernels.variation.sweep(count, self.points, self.steps, self.data, *how)
         return used / self.unit, mu / self.unit
 
-    def _lay_out(self, dtype: type, start: Array, duals: Array | float) -> None:
-        (channels, size), axes, box = start.shape, len(self.strides), self.form.box
+    def _put(self, planes: Array, row: Array, factor: float = 1.0) -> None:
+        np.multiply(self.layout.planar(row), factor / self.unit, out=planes, casting="same_kind")
+
+    def _lay_out(self, dtype: type) -> None:
+        size, axes, box = prod(self.sides), len(self.strides), self.box
+        channels = prod(self.layout.shape) // size
         # An odd number of vectors a row, or all rows would compete for the same cache lines.
         pitch, at = (
             2 * self.room + (_whole_vectors(size) | LANES),
@@ -168,7 +198,7 @@ class Grid:
         self.f, self.p, self.x, self.g = f[:, at], p[:, at], x[:, at], self.rows_of_g[:, at]
         self.lower, self.upper = lower[:, at], upper[:, at]
 
-        self.f[:], self.p[:], inside[:, at] = start, duals, 1
+        inside[:, at] = 1
         self.measured[:, at] = 1 if self.seen is None else self.seen
         for row, place in zip(inside, self.places, strict=True):
             np.moveaxis(row[at].reshape(self.sides), place, 0)[-1] = 0
@@ -179,7 +209,6 @@ class Grid:
             ):
                 side[:] = exact = self.layout.planar(exact) / self.unit
                 np.nextafter(side, out, out=side, where=side != exact)
-        self.measure()
 
 
 def _whole_vectors(count: int) -> int:

@@ -1,101 +1,101 @@
 """Any operator: the sweeps are the prox, warm-started and cut short, of relaxed Chambolle-Pock.
 
-Products with A, and with any other terms' maps, are then few beside the sweeps. See Liu, Xu and
-Yin, "Acceleration of Primal-Dual Methods by Preconditioning and Simple Subproblem Procedures"
-(2021).
+    f = prox(z),   u = maximiser(w + x - 2 A f)
+    z, w = relaxed towards f + tau A' u and tau M u + A f
+
+Products with A are then few beside the sweeps. See Liu, Xu and Yin, "Acceleration of Primal-Dual
+Methods by Preconditioning and Simple Subproblem Procedures" (2021).
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
 from lipbench.core.arrays import Array, dot, norm
 from lipbench.core.batch import Batch
-from lipbench.core.general.streams import Steps
 from lipbench.solvers.units import first_guess
 from lipbench.solvers.variation.grid import Grid, Layout
-from lipbench.solvers.variation.measurements import Circulant, Linearised
-from lipbench.solvers.variation.rounds import nudge, polar_excess, round_length
+from lipbench.solvers.variation.measurements import Measurements
+from lipbench.solvers.variation.prox import prox_of
+from lipbench.solvers.variation.rounds import Round, dual_side, is_near, nudge, round_length
 
-FIRST_ITERATIONS = 8
-SWEEPS = 10  # for each prox
-RELAXATION = 1.4  # with so rough a prox, 1.7 diverges
-DATA_SHARE = 0.5  # of the dual steps that tau allows, where there are other terms
+FIRST_ITERATIONS = 4
+SWEEPS = 8  # for each prox
+RELAXATION = 1.65
+FIRST_STEP = 0.07  # of the first guess's root mean square
+DUAL_WEIGHT = 0.03  # the steps keep the polar's excess at some thirty times the rest of the gap
+SETTLING = 30  # iterations in which the gap is far from steady
 
 
-def nested_rounds(batch: Batch, layout: Layout) -> Steps:
-    form, f = batch.general, first_guess(batch)
-    data, rest = Circulant.of(batch) or Linearised(batch), _OtherTerms(batch, layout)
-    grid, weight = Grid(form, layout, f, None), form.terms[layout.term].weight
-    level, share = grid.typical_size(), DATA_SHARE if rest.form else 1.0
-    tau, sweeps, rho = level / weight, SWEEPS, RELAXATION
-    u, image, descent = np.zeros_like(data.x), data.forward(f), batch.zeros()
-    done, gaps = 0, [np.inf] * 2
+def nested_rounds(batch: Batch, layout: Layout, data: Measurements) -> Iterator[Round]:
+    f = first_guess(batch)
+    grid = Grid(layout, batch.general.box, f)
+    prox, multiplier = prox_of(batch.general, grid), _Multiplier(data)
+    tau = FIRST_STEP * (norm(f).item() / f.size**0.5 or grid.unit) / prox.weight
+    u, image, correlation = np.zeros_like(data.x), data.forward(grid), batch.zeros()
+    sweeps, rho, done, gaps = SWEEPS, RELAXATION, 0, [np.inf] * 2
     while True:
-        metric, f_before, u_before = tau / share * data.metric, f, u
-        z, w = f + tau * descent, metric * u + image
-        grid.restart(level)
-        rest.restart(f, (1 - share) / tau)
-        iterations = round_length(FIRST_ITERATIONS, done, 4 * sweeps * grid.f.size)
-        for _ in range(iterations):
-            grid.aim_at(z)
-            grid.sweep(sweeps, 1 / (tau * weight))
-            f = grid.image()
-            image = data.forward(f)
-            u = data.maximiser(w + data.x - 2 * image, metric)
-            correlation = data.adjoint(u)
-            descent = rest.descent(correlation, f, rho)
-            z += rho * (f + tau * descent - z)
-            w += rho * (metric * u + image - w)
-        done += iterations
-        grid.measure()
+        f_before, u_before, w = f, u, tau * data.metric(u) + image
+        # With less than twice the prox's own level, f lags so far behind z that the method rings.
+        level = min(2, 1.5 * (grid.typical_size() / (tau * prox.weight)) ** 0.5)
+        prox.restart(correlation, tau, level)
+        # Rounds stay short at first, while the multiplier is being found.
+        age = max(done // 4, done - 2 * SETTLING)
+        for _ in range(round_length(FIRST_ITERATIONS, age, 4 * sweeps * grid.f.size)):
+            prox.run(sweeps)
+            image = data.forward(grid)
+            r = data.x - image
+            u, ridge = data.maximiser(w + r - image, tau)
+            correlation = data.adjoint(u, roughly=grid.is_single)
+            prox.relax(correlation, rho)
+            w += rho * (r - ridge * u)
+            multiplier.note(ridge, r)
+            done += 1
 
-        p, (value, slack) = rest.around(layout.flat(grid.p)), rest.value_and_slack()
-        value = value + weight * grid.value or 1.0
-        slack, ball = (slack + weight * grid.slack) / value, data.slack(u, image) / value
-        excess = polar_excess(batch, f, correlation, p)
-        gaps.append(slack + ball + excess)
-        # With no bound to show, a flat image may fit, which is for the certificate to find.
-        proves = dot(u, data.x) > batch.eps * norm(u) or len(gaps) < 5
-        yield f, data.dual(u), p, gaps[-1] if proves else 0.0
+        (value, slack), f, p = prox.measure(), grid.image(), prox.duals()
+        value = value or 1.0
+        misfit, above, bound = data.sides(u, r)
+        due = done > SETTLING or is_near((slack + misfit) / value)
+        excess, offset = dual_side(batch, f, correlation, p) if due else (None, 0.0)
+        parts = slack / value, misfit / value, excess, 1 + (above - bound - offset) / value
+        now = Round(f, data.dual(u), p, correlation, *parts, proves=bound > 0 or done < SETTLING)
+        yield now
 
-        if moved := np.sqrt(dot(u - u_before, data.metric * (u - u_before))).item():
-            tau *= np.clip(norm(f - f_before).item() / moved / tau, 0.1, 10) ** 0.5
-        level = min(level * nudge(excess, slack), tau * weight)
-        if gaps[-1] > max(gaps[-3:-1]):  # the prox is too rough
-            sweeps, rho = min(3 * sweeps // 2, 8 * SWEEPS), (1 + rho) / 2
-        grid.keep_ahead_of_rounding(slack + ball + excess / 10)
+        if moved := np.sqrt(dot(u - u_before, data.metric(u - u_before))).item():
+            tau *= min(max(norm(f - f_before).item() / moved / tau, 0.1), 10) ** 0.5
+        if excess:
+            tau *= nudge(DUAL_WEIGHT * excess, now.slack + now.misfit)
+        factor = multiplier.factor()
+        u, correlation = factor * u, factor * correlation
+        if done > SETTLING:
+            if now.gap > max(gaps[-2:]) and abs(factor - 1) < 0.01:  # the prox is too rough
+                sweeps, rho = min(3 * sweeps // 2, 10 * SWEEPS), (1 + rho) / 2
+            gaps.append(now.gap)
+        grid.keep_ahead_of_rounding(now.resolution)
 
 
-class _OtherTerms:
-    """The terms beside the total variation, as one more dual block y."""
+class _Multiplier:
+    """The secant method for the length of u, which the iteration alone finds last of all.
 
-    def __init__(self, batch: Batch, layout: Layout) -> None:
-        whole, self.place = batch.general, batch.general.spans[layout.term].start
-        others = whole.terms[: layout.term] + whole.terms[layout.term + 1 :]
-        self.form = replace(whole, terms=others) if others else None
-        self.y = self.form.zeros(1) if self.form else np.empty((1, 0))
+    The residual falls as a power of the multiplier, and two rounds tell which.
+    """
 
-    def restart(self, f: Array, share: float) -> None:
-        if self.form:
-            self.sigma = share / self.form.norm**2
-            self.q = self.y - self.sigma * self.form.analyse(f)
+    def __init__(self, data: Measurements) -> None:
+        self.eps = data.eps if data.penalty is None else 0.0
+        self.seen: list[tuple[float, float]] = []  # the logarithms of mu and of residual over eps
+        self.last: Array | None = None
 
-    def descent(self, correlation: Array, f: Array, rho: float) -> Array:
-        """Take a step in y, and give A' u - K' y."""
-        if self.form is None:
-            return correlation
-        self.rise = self.sigma * self.form.analyse(f)
-        self.y = self.form.project_dual(self.q + 2 * self.rise)
-        self.q += rho * (self.y - self.rise - self.q)
-        return correlation - self.form.synthesise(self.y)
+    def note(self, ridge: float, r: Array) -> None:
+        if self.eps:
+            self.seen.append((-np.log(ridge), np.log(norm(r).item() / self.eps)))
 
-    def value_and_slack(self) -> tuple[float, float]:
-        if self.form is None:
-            return 0.0, 0.0
-        value = self.form.value_of(self.rise).item() / self.sigma
-        return value, value - dot(self.y, self.rise).item() / self.sigma
-
-    def around(self, p: Array) -> Array:
-        """Every term's dual point, given that of the total variation."""
-        return np.hstack([self.y[:, : self.place], p, self.y[:, self.place :]]) if self.form else p
+    def factor(self) -> float:
+        """For u, at the end of a round."""
+        if not self.seen:
+            return 1.0
+        now, before = np.mean(self.seen[len(self.seen) // 2 :], axis=0), self.last
+        self.seen, self.last, power = [], now, 0.3
+        if before is not None and before[0] != now[0]:
+            power = np.clip((before[1] - now[1]) / (now[0] - before[0]), 0.1, 1)
+        # A residual far above eps says only that f has yet to catch up.
+        return float(np.clip(np.exp(0.7 * now[1] / power), 1 / 3, 2)) if now[1] < 0.2 else 1.0

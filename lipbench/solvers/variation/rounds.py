@@ -1,28 +1,60 @@
 """What both kinds of round share: their length, and how the duality gap steers their steps."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from lipbench.core.arrays import Array
+from lipbench.core.arrays import Array, dot
 from lipbench.core.batch import Batch
 from lipbench.core.general.pseudoinverse import pseudoinverse
+from lipbench.core.limits import wanted_gap
 
 ROUND_PIXELS = 2**27  # the most that a round's sweeps may visit, so that limits are heeded
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The points that a round ends at, and the parts of their relative duality gap, roughly."""
+
+    f: Array
+    u: Array
+    p: Array
+    correlation: Array  # A' u
+    slack: float  # of the cost over <p, K f>
+    misfit: float  # of u to the residual
+    excess: float | None  # of the repaired polar over one, if that was measured
+    floor: float  # the gap, were that polar one; it may be negative
+    proves: bool  # a bound above zero
+
+    @property
+    def gap(self) -> float:
+        return self.slack + self.misfit + (self.excess or 0)
+
+    @property
+    def resolution(self) -> float:
+        """What rounding must stay below. The polar's excess falls last, and bears more."""
+        return self.slack + self.misfit + (self.excess or 0) / 10
 
 
 def round_length(first: int, done: int, pixels_each: int) -> int:
     return min(first + done // 4, 1 + ROUND_PIXELS // pixels_each)
 
 
-def polar_excess(batch: Batch, f: Array, correlation: Array, p: Array) -> float:
-    """The dual side of the gap: about how far above one the dual repair will take the polar."""
-    form = batch.general
+def is_near(gap: float) -> bool:
+    """Whether the rest of the gap is so small that the polar's excess is worth measuring."""
+    return gap <= max(wanted_gap(), 1e-4)
+
+
+def dual_side(batch: Batch, f: Array, correlation: Array, p: Array) -> tuple[float, float]:
+    """About how far above one the dual repair will take the polar, and what the box adds to the
+    bound."""
+    form, offset = batch.general, 0.0
     lacking = correlation - form.synthesise(p)
-    lacking = lacking if form.box is None else form.box.movable(f, lacking)
-    repair = pseudoinverse(batch).solve_adjoint(lacking)
-    repair += p
-    return max(form.polar(repair).item() - 1, 0.0)
+    if form.box:
+        whole, lacking = lacking, form.box.movable(f, lacking)
+        offset = dot(f, lacking - whole).item()
+    repaired = p + pseudoinverse(batch).rough_adjoint(lacking)
+    return max(form.polar(repaired).item() - 1, 0.0), offset
 
 
-def nudge(dual_side: float, primal_side: float) -> float:
+def nudge(dual: float, primal: float) -> float:
     """A factor for the primal steps: long ones close the dual side, and short ones the primal."""
-    return float(np.clip((dual_side + 1e-15) / (primal_side + 1e-15), 1 / 16, 16)) ** 0.15
+    return min(max((dual + 1e-15) / (primal + 1e-15), 1 / 16), 16) ** 0.15
