@@ -44,7 +44,8 @@ class AcceleratedCP(ConeSolver[AcceleratedCPState]):
         require(0 < self.epsbar < 1, f"epsbar must lie between 0 and 1, not {self.epsbar}")
 
     def begin(self, batch: Batch) -> AcceleratedCPState:
-        h, p, eta_hat, r = enter_cone(batch)
+        start = enter_cone(batch)
+        h, p, eta_hat, r = start.h, start.p, start.eta, start.r
         eta_bar = dual_value(batch, batch.x) / batch.polar(batch.adjoint(batch.x))
         # The paper prints norm(x)^2 - eps^2 under this fraction; its proof has norm(x) - eps.
         radius = eta_hat**2 / ((norm(batch.x) - batch.eps) * np.sqrt(1 - self.epsbar**2))

@@ -18,7 +18,6 @@ from lipbench.core.problem import Problem
 from lipbench.solvers.paper.smooth_form import (
     ConePoint,
     ConeSolver,
-    ConeState,
     approach_cone,
     enter_cone,
     fit_into_cone,
@@ -29,7 +28,7 @@ from lipbench.solvers.units import squared_norm
 
 
 @dataclass
-class FlipsState(ConeState):
+class FlipsState(ConePoint):
     direction: Array  # d, towards the oracle's point
     step_size: Array  # gamma, from the exact line search
     zero_steps: Array  # in a row; one may be the momentum's fault, but many mean rounding has won
@@ -40,7 +39,9 @@ class FlipsState(ConeState):
     @classmethod
     def at(cls, start: ConePoint, **more: Any) -> Self:
         zero = np.zeros_like(start.eta)
-        return cls(*start, np.zeros_like(start.h), zero, zero, zero, **more)
+        return cls(
+            start.h, start.p, start.eta, start.r, np.zeros_like(start.h), zero, zero, zero, **more
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ from lipbench.core.batch_solver import Proposal
 from lipbench.core.errors import require_positive
 from lipbench.core.judging.certificate import ray_scale
 from lipbench.solvers.paper.fista import extrapolate
-from lipbench.solvers.paper.smooth_form import ConeSolver, ConeState, enter_cone
+from lipbench.solvers.paper.smooth_form import ConePoint, ConeSolver, enter_cone
 from lipbench.solvers.units import squared_norm
 
 # Near the optimum the step test drowns in rounding, so backtracking must be able to give up.
@@ -22,7 +22,7 @@ MOST_HALVINGS = 50
 
 
 @dataclass
-class PagdState(ConeState):
+class PagdState(ConePoint):
     ahead: Array  # h, with momentum
     p_ahead: Array  # its image
     u: Array  # the multiplier there
@@ -43,7 +43,8 @@ class Pagd(ConeSolver[PagdState]):
         require_positive(self, "step", "beta")
 
     def begin(self, batch: Batch) -> PagdState:
-        h, p, eta, r = enter_cone(batch)
+        start = enter_cone(batch)
+        h, p, eta, r = start.h, start.p, start.eta, start.r
         if self.beta is None:
             beta = eta**2 / dot(r, p) * squared_norm(batch) / self.step
         else:

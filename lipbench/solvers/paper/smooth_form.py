@@ -5,7 +5,6 @@ which A h meets the constraint. It is finite on a cone. Throughout, p = A h and 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,24 +18,16 @@ from lipbench.core.linalg import cgls, least_squares, require_feasible
 from lipbench.core.problem import Problem
 
 
-class ConePoint(NamedTuple):
-    h: Array
-    p: Array
-    eta: Array
-    r: Array
-
-
 @dataclass
-class ConeState(State):
-    """A `ConePoint` that moves."""
-
+class ConePoint(State):
     h: Array
     p: Array
     eta: Array
     r: Array
 
     def move_to(self, batch: Batch, h: Array, p: Array) -> None:
-        self.h, self.p, self.eta, self.r = _cone_point(batch, h, p)
+        self.h, self.p, self.eta = h, p, ray_scale(batch.x, p, batch.eps)
+        self.r = batch.x - self.eta * p
 
 
 class ConeSolver(BatchSolver[S]):
@@ -91,21 +82,18 @@ def _if_inside(batch: Batch, f: Array) -> ConePoint | None:
     if not (np.isfinite(size) & (size > 0)).all():
         return None
     p = batch.forward(h := f / size)
-    inside = np.isfinite(ray_scale(batch.x, p, batch.eps * (1 - 1e-12))).all()
-    return _cone_point(batch, h, p) if inside else None
-
-
-def _cone_point(batch: Batch, h: Array, p: Array) -> ConePoint:
+    if not np.isfinite(ray_scale(batch.x, p, batch.eps * (1 - 1e-12))).all():
+        return None
     eta = ray_scale(batch.x, p, batch.eps)
     return ConePoint(h, p, eta, batch.x - eta * p)
 
 
-def residual_gap(batch: Batch, s: ConeState, correlation: Array) -> Array:
+def residual_gap(batch: Batch, s: ConePoint, correlation: Array) -> Array:
     """One minus the paper's stopping ratio, given the correlation A' r."""
     return 1 - divide(dual_value(batch, s.r), s.eta * batch.polar(correlation))
 
 
-def line_search(s: ConeState, q: Array) -> Array:
+def line_search(s: ConePoint, q: Array) -> Array:
     """The gamma in [0, 1] that minimises eta(h + gamma d), where q = A d.
 
     This is the root of the paper's quadratic, written about the residual so that nothing cancels.
