@@ -74,7 +74,9 @@ def _reason_to_leave(batch: Batch, s: QuasiNewtonState, tol: float) -> str | Non
             return "crowded"
     if s.steps % STEPS or batch.operator.has_matrix:
         return None
-    if len(s.point.sizes) == len(s.point.f):  # with single reals for groups, the answer is a vertex
+    if len(s.survey.sizes) == len(
+        s.point.f
+    ):  # with single reals for groups, the answer is a vertex
         support = min(support, rows)
     exact = _exact_steps(support, rows, len(s.point.f))
     return "slow" if _steps_ahead(s, excess, tol or 1e-6) > exact else None

@@ -14,6 +14,7 @@ from lipbench.solvers.auto.early_exit import (
     is_tight_frame,
 )
 from lipbench.solvers.auto.fallback import Stage, Stages
+from lipbench.solvers.auto.mixed_steps import MixedQuasiNewton
 from lipbench.solvers.auto.second_order_rule import first_order_budget
 from lipbench.solvers.auto.support_rule import EarlyExitWorkingSet
 from lipbench.solvers.paper.mixed_flips import MixedFlips
@@ -33,8 +34,10 @@ def first_order_stages(batch: Batch) -> Stages:
     operator = batch.operator
     alone = len(batch) == 1  # a batch shares the interpreter's cost only in the other methods
     left = None
-    if model.beyond_the_cache(batch) and not operator.orthonormal_rows and _suits_flips(batch):
-        left = yield stage(MixedFlips())  # a dense matrix
+    if model.beyond_the_cache(batch) and not operator.orthonormal_rows:  # if it is dense
+        left = yield stage(MixedQuasiNewton(), iterations=budget / STEPS)  # a sum of norms
+        if not left and _suits_flips(batch):
+            left = yield stage(MixedFlips())
     if alone and not left and _quasi_newton_comes_next(batch):
         left = yield stage(EarlyExitQuasiNewton(), iterations=budget / STEPS)  # a sum of norms
     if alone and not operator.has_matrix:

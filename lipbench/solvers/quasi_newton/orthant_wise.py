@@ -8,8 +8,7 @@ of norms. With g = A' r, and H the inverse Hessian on the free set, a step is
 A step is one product with A and one with A', and these also give H its next pair.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 import numpy as np
@@ -18,11 +17,12 @@ from lipbench import kernels
 from lipbench.core.arrays import Array, as_real
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
-from lipbench.core.errors import InputError, UnsupportedError
+from lipbench.core.errors import UnsupportedError
 from lipbench.core.judging.rounding import EXACT, allowed_residual
 from lipbench.core.problem import Problem
 from lipbench.core.structure import SumOfNorms
 from lipbench.solvers.quasi_newton.groups import Groups
+from lipbench.solvers.quasi_newton.products import Point, Products
 from lipbench.solvers.quasi_newton.scaling import StepScales
 
 PAIRS = 8  # that H remembers
@@ -32,23 +32,17 @@ FALL_EMPTY, FALL_FULL = 0.25, 0.9
 
 
 @dataclass
-class Point:
-    """The iterate and what is known of it. Vectors are flat and real."""
+class Survey:
+    """What the cost makes of f and of g."""
 
-    f: Array
-    r: Array  # x - A f
-    rr: float  # <r, r>
-    rx: float  # <r, x>
     sizes: Array  # each group's norm
     thresholds: Array  # for each group, the penalty below which it would leave zero
-    g: Array = field(init=False)  # A' r
-    cost: float = field(init=False)
-    polar: float = field(init=False)  # of g
+    cost: float = 0.0
+    polar: float = 0.0
 
-    def correlate(self, batch: Batch, groups: Groups) -> None:
-        self.g = _product(batch.adjoint, self.r, batch, len(self.f))
+    def update(self, at: Point, groups: Groups) -> None:
         self.cost, self.polar = kernels.free_set.survey(
-            self.f, self.g, *groups, self.sizes, self.thresholds
+            at.f, at.g, *groups, self.sizes, self.thresholds
         )
 
 
@@ -70,7 +64,9 @@ class QuasiNewtonState(State):
     eps: float
     fixed_penalty: float  # or zero, if eps sets it
     groups: Groups
+    products: Products
     point: Point
+    survey: Survey
     penalty: float
     inverse: InverseHessian
     scale: float = 1.0  # that takes f onto the constraint
@@ -101,11 +97,10 @@ class QuasiNewton(BatchSolver[QuasiNewtonState]):
         warm = batch.start is not None and np.isfinite(batch.value(batch.start)).all()
         start = batch.start if warm and batch.start is not None else batch.zeros()
         f, x = as_real(start.astype(batch.x.dtype))[0], as_real(batch.x)[0].copy()
-        r = x - _product(batch.forward, f, batch, len(x)) if warm else x
-        count = groups.count(batch.unknowns)
-        at = Point(f, r, float(r @ r), float(r @ x), np.empty(count), np.empty(count))
-        at.correlate(batch, groups)
-        if not at.polar > 0:
+        products, count = self.products(batch), groups.count(batch.unknowns)
+        at, survey = products.start(batch, x, f), Survey(np.empty(count), np.empty(count))
+        survey.update(at, groups)
+        if not survey.polar > 0:
             if warm:  # it is a least-squares fit, which says nothing of the penalty
                 return self.begin(replace(batch, start=None))
             raise UnsupportedError("no column leads towards x, so quasi-Newton steps cannot start")
@@ -118,33 +113,39 @@ class QuasiNewton(BatchSolver[QuasiNewtonState]):
         )
         if eps < EXACT * batch.length.item():  # an exact fit is the limit of close ones
             eps = max(eps, allowed_residual(batch).item() / 10)
-        penalty = max(at.polar if warm else at.polar / 2, fixed)
-        return QuasiNewtonState(x, float(x @ x), eps, fixed, groups, at, penalty, inverse)
+        penalty = max(survey.polar if warm else survey.polar / 2, fixed)
+        return QuasiNewtonState(
+            x, float(x @ x), eps, fixed, groups, products, at, survey, penalty, inverse
+        )
 
     def advance(self, batch: Batch, s: QuasiNewtonState) -> Proposal:
         take_step(batch, s)
         return proposal(batch, s)
+
+    def products(self, batch: Batch) -> Products:
+        return Products()
 
 
 def take_step(batch: Batch, s: QuasiNewtonState) -> None:
     at, H, loops = s.point, s.inverse, kernels.quasi_newton
     H.scales.count_step(batch, at.rr, at.g)
     step, places, steps, s.penalty, gain, slope, reach = loops.next_step(
-        at.f, at.g, *s.groups[:4], at.sizes, at.thresholds, H.scales.values, H.unit,
+        at.f, at.g, *s.groups[:4], s.survey.sizes, s.survey.thresholds, H.scales.values, H.unit,
         H.first_unit, H.history, H.pairs, s.penalty, *_steering(s),
     )  # fmt: skip
-    q = _product(batch.forward, step, batch, len(at.r))
+    q = s.products.image(batch, at, step)
     length = _length(gain, slope, float(q.dot(q)), reach)
     if length > 0:
         at.r, at.rr, at.rx = loops.move(at.f, step, places, s.x, at.r, q, length)
         pair, last = H.history[H.pairs % PAIRS], at.g
-        at.correlate(batch, s.groups)
+        s.point = at = s.products.followed(batch, at, length)
+        s.survey.update(at, s.groups)
         H.unit *= loops.remember(pair, step, places, steps, length, last, at.g, H.first_unit)
         H.pairs, s.zero_steps, s.exact_zeros = H.pairs + 1, 0, length >= 1 or reach > 1
     else:
         H.pairs, s.zero_steps = 0, s.zero_steps + 1
     s.steps, s.free = s.steps + 1, len(places)
-    s.scale, s.gap = _penalised_gap(at, s.fixed_penalty) if s.fixed_penalty else _gap(s)
+    s.scale, s.gap = _penalised_gap(s) if s.fixed_penalty else _gap(s)
 
 
 def proposal(batch: Batch, s: QuasiNewtonState) -> Proposal:
@@ -156,7 +157,7 @@ def proposal(batch: Batch, s: QuasiNewtonState) -> Proposal:
 def _steering(s: QuasiNewtonState) -> tuple[float, float, float]:
     """By how much norm(r)^2 / 2 should rise, and the least and most that the penalty may be."""
     fall = FALL_EMPTY + (FALL_FULL - FALL_EMPTY) * min(s.free / len(s.x), 1)
-    lowest, highest = min(fall * s.point.polar, s.penalty), 2 * s.penalty
+    lowest, highest = min(fall * s.survey.polar, s.penalty), 2 * s.penalty
     if s.fixed_penalty:
         lowest = highest = min(max(s.fixed_penalty, lowest), highest)
     residual = sqrt(s.point.rr)
@@ -180,23 +181,15 @@ def _gap(s: QuasiNewtonState) -> tuple[float, float]:
     rp, pp, excess = at.rx - at.rr, s.xx - 2 * at.rx + at.rr, at.rr - eps * eps
     room = 1 - (pp / rp) * (excess / rp) if rp > 0 else -1.0
     scale = 1 + excess / rp / (1 + sqrt(room)) if room >= 0 else 0.0
-    if not (upper := at.polar * at.cost * scale) > 0:
+    if not (upper := s.survey.polar * s.survey.cost * scale) > 0:
         return 1.0, inf
     return scale, 1 - (at.rx - eps * sqrt(at.rr)) / upper
 
 
-def _penalised_gap(at: Point, penalty: float) -> tuple[float, float]:
+def _penalised_gap(s: QuasiNewtonState) -> tuple[float, float]:
     """With the best multiple of r that is feasible as the dual point."""
-    if not (at.rr > 0 and at.polar > 0):
+    at, penalty = s.point, s.fixed_penalty
+    if not (at.rr > 0 and s.survey.polar > 0):
         return 1.0, inf
-    t = min(penalty / at.polar, max(at.rx / at.rr, 0))
-    return 1.0, abs(1 - t * (at.rx - t * at.rr / 2) / (at.rr / 2 + penalty * at.cost))
-
-
-def _product(product: Callable[[Array], Array], v: Array, batch: Batch, size: int) -> Array:
-    """From reals to `size` reals. Kernels check no bounds, and this may be anyone's operator."""
-    dtype = batch.x.dtype
-    image = np.ascontiguousarray(product(v.view(dtype)[None]), dtype).ravel()
-    if image.nbytes != 8 * size:
-        raise InputError(f"the operator gave {len(image)} entries, which does not fit its shapes")
-    return (image if image.flags.writeable else image.copy()).view(float)
+    t = min(penalty / s.survey.polar, max(at.rx / at.rr, 0))
+    return 1.0, abs(1 - t * (at.rx - t * at.rr / 2) / (at.rr / 2 + penalty * s.survey.cost))
