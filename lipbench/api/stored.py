@@ -58,8 +58,8 @@ class _Large(Counted, same_products=True):
     def apply_many(self, f: Array) -> Array:
         if self.dense and len(f) == 1 and f.dtype == float:
             entries, by_rows = self.dense
-            # Picking one entry from a row costs as much as reading twelve in a run.
-            if np.count_nonzero(f != 0) * (12 if by_rows else 2) < f.size:
+            # Picking one entry from a row costs as much as reading thirty in a run.
+            if np.count_nonzero(f != 0) * (30 if by_rows else 2) < f.size:
                 return kernels.dense.sparse_product(entries, by_rows, f.ravel())[None]
         return super().apply_many(f)
 
