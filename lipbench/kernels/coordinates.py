@@ -1,4 +1,4 @@
-"""Block coordinate descent for a sum of norms, in random order, with extrapolation.
+"""Block coordinate descent for a sum of norms, with extrapolation.
 
 Column j is `values[starts[j]:starts[j + 1]]`, at those `rows`; if `rows` is None it is dense, in
 whole vectors. Group b is the columns from `bounds[b]` to `bounds[b + 1]`, for every signal.
@@ -25,6 +25,9 @@ Point = tuple[ndarray, ndarray, ndarray]  # f and g, which stay, and d
 
 STRIDE = 0.36  # of the log of the penalty, so that few groups enter by mistake
 ROUGH = 0.1  # the error at which to stop while the penalty is held above the one that is sought
+EAGER = 0.15  # if this share of the idle groups enter, more are waiting outside the set
+PROVISIONAL = 3e-3  # the error at which to stop then
+SLOW = 0.7  # a sweep that leaves this share of the error has the order shuffled
 DEPTH, PERIOD = 3, 3  # extrapolate from so many past points, after so many sweeps
 
 
@@ -86,17 +89,20 @@ def descend(
     groups, (f, _, d) = (bounds, curvature, weights, nonnegative), point
     change, spare, v = aligned(values, r.size), aligned(values, r.size), np.empty_like(f)
     past, past_changes = np.zeros((DEPTH, f.size)), np.zeros((DEPTH, r.size), values.dtype)
-    order, seed = np.arange(len(weights)), np.ones(1, np.uint64)
+    order, visits, seed = np.arange(len(weights)), np.arange(len(weights)), np.ones(1, np.uint64)
+    live = live_at_first = _listed(bounds, f, d, False, order, visits)
     _clear(change)
     rounding, residual = 5 * np.finfo(values.dtype).eps, r.reshape(-1)
     work, sweep, everyone, stride = 0.0, 0, True, STRIDE
-    error = typical = first_error = last_penalty = last_length = before = read = 0.0
+    error = typical = previous = first_error = last_penalty = last_length = before = read = 0.0
     while True:
         length = moved = 0.0
         for i in range(len(change)):
             length += (residual[i] + change[i]) ** 2
             moved += change[i] ** 2
         length, enough = np.sqrt(length), accuracy + rounding * np.sqrt(moved / length)
+        if live - live_at_first > EAGER * (len(order) - live_at_first):
+            enough = max(enough, PROVISIONAL)
 
         # A secant step in logarithms, once the descent's error no longer hides the penalty's.
         slope = share
@@ -123,7 +129,7 @@ def descend(
             everyone = sweep % (1 if typical > 0.1 else 2 if typical > 0.003 else 8) == 0
 
         if sweep % PERIOD == 0:
-            if sweep > PERIOD and typical > before / 20:
+            if sweep > PERIOD and typical > before / 5:
                 _extrapolate(
                     values, rows, starts, groups, point, penalty, past, past_changes,
                     v.reshape(-1), change, spare,
@@ -132,9 +138,13 @@ def descend(
             slot, before = sweep // PERIOD % DEPTH, typical
             _copy(d.reshape(-1), past[slot])
             _copy(change, past_changes[slot])
-        count = _shuffle(bounds, f, d, everyone, order, seed)
+        # A fixed order is quicker for most columns, but many times slower if they share a mean.
+        if sweep > 1 and typical > SLOW * previous:
+            _shuffle(order, seed)
+        count, previous = _listed(bounds, f, d, everyone, order, visits), typical
+        live = live if everyone else count
         error, typical, read = _sweep(
-            values, rows, starts, groups, point, penalty, order[:count], v, change
+            values, rows, starts, groups, point, penalty, visits[:count], v, change
         )
         first_error = max(first_error, error)
         work, sweep = work + read + 2 * (r.size + f.size) + 500, sweep + 1
@@ -144,22 +154,25 @@ def descend(
 
 
 @inlined
-def _shuffle(
-    bounds: ndarray, f: ndarray, d: ndarray, everyone: bool, order: ndarray, seed: ndarray
-) -> int:
-    """List the groups to visit, and count them. In a fixed order, columns that share a mean are
-    many times slower."""
-    count, signals = 0, f.shape[1]
+def _shuffle(order: ndarray, seed: ndarray) -> None:
     for b in range(len(order)):
+        seed[0] = seed[0] * uint64(6364136223846793005) + uint64(1442695040888963407)
+        place = (seed[0] >> uint64(32)) * uint64(b + 1) >> uint64(32)
+        order[b], order[place] = order[place], order[b]
+
+
+@inlined
+def _listed(
+    bounds: ndarray, f: ndarray, d: ndarray, everyone: bool, order: ndarray, visits: ndarray
+) -> int:
+    """List the groups to visit, and count them."""
+    count = 0
+    for b in order:
         live = everyone
-        for j in range(bounds[b], bounds[b + 1]):
-            for t in range(signals):
+        for j in range(uint64(bounds[b]), uint64(bounds[b + 1])):
+            for t in range(f.shape[1]):
                 live |= f[j, t] != -d[j, t]
-        if live:
-            seed[0] = seed[0] * uint64(6364136223846793005) + uint64(1442695040888963407)
-            place = (seed[0] >> uint64(32)) * uint64(count + 1) >> uint64(32)
-            order[count] = order[place]
-            order[place], count = b, count + 1
+        visits[count], count = b, count + live
     return count
 
 

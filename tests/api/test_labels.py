@@ -42,3 +42,11 @@ def test_a_start_follows_the_columns_of_a():
 def test_other_labels_are_refused(index, cause):
     with pytest.raises(InputError, match=f"{cause}.*to_numpy"):
         solve(TABLE, SERIES.set_axis(index), EPS)
+
+
+@pytest.mark.parametrize("function", [solve, solve_many])
+def test_bounds_follow_their_labels(function):
+    frame = pd.DataFrame(np.eye(3), columns=list("abc"))
+    lower = pd.Series({"c": 2.0, "a": 0.0, "b": 1.0})
+    result = function(frame, np.zeros(3), 9.0, bounds=(lower, None))
+    assert result.solution.ravel() == pytest.approx([0, 1, 2], abs=1e-5)

@@ -90,3 +90,14 @@ def test_a_path_goes_back_for_columns_that_its_smallest_eps_did_not_need():
     for radius, result in zip(radii, results, strict=True):
         assert result.status == "optimal"
         assert result.cost == pytest.approx(lipbench.solve(A, x, radius, solver="flips").cost)
+
+
+@pytest.mark.parametrize("store", [np.ascontiguousarray, np.asfortranarray, scipy.sparse.csr_array])
+def test_a_set_that_drops_its_idle_columns_still_ends_at_the_optimum(store):
+    offsets = np.arange(403)[:, None] - np.arange(403)
+    A = np.exp(-(offsets**2) / 30) * (np.abs(offsets) < 17)  # neighbours join, and are not needed
+    rng = np.random.default_rng(0)
+    x = A @ (rng.standard_normal(403) * (rng.random(403) < 0.05)) + 0.01 * rng.standard_normal(403)
+    result = lipbench.solve(store(A), x, 0.21, solver="working-set")
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(optimum(A, x, 0.21, L1()), rel=2e-6)
