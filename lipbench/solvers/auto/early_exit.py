@@ -79,7 +79,8 @@ def _reason_to_leave(batch: Batch, s: QuasiNewtonState, tol: float) -> str | Non
     ):  # with single reals for groups, the answer is a vertex
         support = min(support, rows)
     exact = _exact_steps(support, rows, len(s.point.f))
-    return "slow" if _steps_ahead(s, excess, tol or 1e-6) > exact else None
+    earlier = s.inverse.scales.steps - s.steps  # along a path, whose later points share the columns
+    return "slow" if 2 * earlier + _steps_ahead(s, excess, tol or 1e-6) > exact else None
 
 
 def is_tight_frame(batch: Batch) -> bool:

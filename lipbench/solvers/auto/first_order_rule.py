@@ -33,14 +33,16 @@ def first_order_stages(batch: Batch) -> Stages:
         return
     operator = batch.operator
     alone = len(batch) == 1  # a batch shares the interpreter's cost only in the other methods
-    left = None
+    probed, left = alone and not operator.has_matrix, None
+    if shared := probed and "working set" in batch.memo:
+        yield from _on_probed_columns(batch, None)  # an earlier point of the path left its columns
     if model.beyond_the_cache(batch) and not operator.orthonormal_rows:  # if it is dense
         left = yield stage(MixedQuasiNewton(), iterations=budget / STEPS)  # a sum of norms
         if not left and _suits_flips(batch):
             left = yield stage(MixedFlips())
     if alone and not left and _quasi_newton_comes_next(batch):
         left = yield stage(EarlyExitQuasiNewton(), iterations=budget / STEPS)  # a sum of norms
-    if alone and not operator.has_matrix:
+    if probed and (left or not shared):
         yield from _on_probed_columns(batch, left)
     if is_tight_frame(batch):
         if (yield stage(DouglasRachford(), iterations=5 + budget / MOST_STEPS)):  # l1
