@@ -11,6 +11,7 @@ from lipbench.core.batch_solver import Proposal
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.limits import wanted_gap
 from lipbench.core.probing import frame_bound
+from lipbench.core.structure import is_l1
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.paper.flips import Flips, FlipsState
 from lipbench.solvers.paper.mixed_flips import estimated_gap
@@ -50,37 +51,39 @@ class EarlyExitFlips(Flips):
 class EarlyExitQuasiNewton(QuasiNewton):
     """Gives up on a support that splitting, or an exact method on its columns, finishes sooner."""
 
+    may_probe: bool = False  # the operator is matrix-free, and such an exact method would follow
+
     def advance(self, batch: Batch, s: QuasiNewtonState) -> Proposal:
         tol, why = wanted_gap(), None
         for _ in range(STEPS if tol else 1):
             take_step(batch, s)
-            if s.gap <= tol or (why := _reason_to_leave(batch, s, tol)):
+            if s.gap <= tol or (why := self._reason_to_leave(batch, s, tol or 1e-6)):
                 break
         now = proposal(batch, s)
         if why:
             now.finished = now.diagnostics[why] = np.ones((1, 1), dtype=bool)
         return now
 
-
-def _reason_to_leave(batch: Batch, s: QuasiNewtonState, tol: float) -> str | None:
-    support, rows = float(s.free), len(s.x)
-    excess = max(s.penalty / s.fixed_penalty if s.fixed_penalty else sqrt(s.point.rr) / s.eps, 1)
-    if s.gap > 1e-2:  # it has yet to grow, as the penalty falls
-        support *= min(sqrt(excess), 3)
-        if s.eps < CLOSEST * sqrt(s.xx):
-            if s.free > rows:  # so close a fit to an answer that is not sparse
-                return "full"
-        elif support > FRAME_SUPPORT * rows and is_tight_frame(batch):
-            return "crowded"
-    if s.steps % STEPS or batch.operator.has_matrix:
-        return None
-    if len(s.survey.sizes) == len(
-        s.point.f
-    ):  # with single reals for groups, the answer is a vertex
-        support = min(support, rows)
-    exact = _exact_steps(support, rows, len(s.point.f))
-    earlier = s.inverse.scales.steps - s.steps  # along a path, whose later points share the columns
-    return "slow" if 2 * earlier + _steps_ahead(s, excess, tol or 1e-6) > exact else None
+    def _reason_to_leave(self, batch: Batch, s: QuasiNewtonState, tol: float) -> str | None:
+        support, rows = float(s.free), len(s.x)
+        excess = s.penalty / s.fixed_penalty if s.fixed_penalty else sqrt(s.point.rr) / s.eps
+        if s.gap > 1e-2:
+            support *= sqrt(min(max(excess, 1), 9))  # it has yet to grow, as the penalty falls
+            if s.eps < CLOSEST * sqrt(s.xx):
+                if s.free > rows:  # so close a fit, to an answer that is not sparse
+                    return "full"
+            elif (
+                support > FRAME_SUPPORT * rows and is_l1(batch.structure) and is_tight_frame(batch)
+            ):
+                return "crowded"
+        if s.steps % STEPS or not self.may_probe:
+            return None
+        if len(s.survey.sizes) == len(s.point.f):  # the groups are reals, so the answer is a vertex
+            support = min(support, rows)
+        # Along a path, later points take more steps than earlier ones, and could share the columns.
+        later = 0 if batch.start is None else 2 * (s.inverse.scales.steps - s.steps)
+        ahead = _steps_ahead(s, max(excess, 1), tol) + later
+        return "slow" if ahead > _exact_steps(support, rows, len(s.point.f)) else None
 
 
 def is_tight_frame(batch: Batch) -> bool:

@@ -22,6 +22,7 @@ from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP
 from lipbench.solvers.splitting.douglas_rachford import CLOSEST, MOST_STEPS, DouglasRachford
 from lipbench.solvers.splitting.low_rank import LowRank
 
+BATCHED_UP_TO = 1024  # unknowns, which is also as far as the active-set method for a batch goes
 SINGLE_FROM = 2**13  # unknowns; with fewer, the interpreter takes longer than the transforms
 
 
@@ -31,17 +32,17 @@ def first_order_stages(batch: Batch) -> Stages:
     stage = partial(Stage, iterations=budget, renewed=renewed)
     if isinstance(batch.structure, SingularValueSum) and (yield stage(LowRank())):
         return
-    operator = batch.operator
-    alone = len(batch) == 1  # a batch shares the interpreter's cost only in the other methods
-    probed, left = alone and not operator.has_matrix, None
+    operator, left = batch.operator, None
+    probed = len(batch) == 1 and not operator.has_matrix
     if shared := probed and "working set" in batch.memo:
         yield from _on_probed_columns(batch, None)  # an earlier point of the path left its columns
     if model.beyond_the_cache(batch) and not operator.orthonormal_rows:  # if it is dense
         left = yield stage(MixedQuasiNewton(), iterations=budget / STEPS)  # a sum of norms
         if not left and _suits_flips(batch):
             left = yield stage(MixedFlips())
-    if alone and not left and _quasi_newton_comes_next(batch):
-        left = yield stage(EarlyExitQuasiNewton(), iterations=budget / STEPS)  # a sum of norms
+    if not left and is_taken_singly(batch) and _quasi_newton_comes_next(batch):
+        steps = EarlyExitQuasiNewton(may_probe=probed)  # a sum of norms
+        left = yield stage(steps, iterations=budget / STEPS)
     if probed and (left or not shared):
         yield from _on_probed_columns(batch, left)
     if is_tight_frame(batch):
@@ -50,6 +51,16 @@ def first_order_stages(batch: Batch) -> Stages:
     elif not left and _suits_flips(batch):
         yield stage(EarlyExitFlips())
     yield stage(AdaptiveCP())  # also after those, whose line searches rounding stops
+
+
+def is_taken_singly(batch: Batch) -> bool:
+    """A batch's problems share the interpreter's cost, which matters only while they are small.
+
+    On a tight frame, splitting is quick enough to keep them together.
+    """
+    if len(batch) == 1 or batch.operator.has_matrix or batch.unknowns <= BATCHED_UP_TO:
+        return len(batch) == 1
+    return not (batch.operator.orthonormal_rows and is_l1(batch.structure) and batch.eps.all())
 
 
 def _suits_flips(batch: Batch) -> bool:

@@ -6,7 +6,7 @@ from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import Sweep
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.fallback import FallbackChain, Stage, Stages
-from lipbench.solvers.auto.first_order_rule import first_order_stages
+from lipbench.solvers.auto.first_order_rule import first_order_stages, is_taken_singly
 from lipbench.solvers.auto.general_rule import general_stages
 from lipbench.solvers.auto.second_order_rule import fallback_stages, stages_at_once
 from lipbench.solvers.auto.support_rule import EarlyExitWorkingSet, support_stages
@@ -32,7 +32,7 @@ class Auto(FallbackChain):
         if not batch.operator.has_matrix and is_worth_writing_out(batch.operator):
             yield Stage(WrittenOut(self))
         yield from stages_at_once(batch)
-        if batch.operator.has_matrix or len(batch) > 1:
+        if batch.operator.has_matrix or not is_taken_singly(batch):
             yield from support_stages(batch)  # l1, groups or ordered l1
         yield from first_order_stages(batch)
         yield Stage(EarlyExitWorkingSet(), model.WORKING_SET_ROUNDS)  # again, whatever the support

@@ -76,6 +76,9 @@ class QuasiNewtonState(State):
     free: int = 0  # the reals that could move in the last
     zero_steps: int = 0  # in a row; many mean that rounding has won, or that eps is out of reach
 
+    def keep(self, rows: Array) -> None:
+        """It holds one problem, as flat vectors."""
+
 
 @dataclass(frozen=True)
 class QuasiNewton(BatchSolver[QuasiNewtonState]):

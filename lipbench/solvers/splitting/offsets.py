@@ -66,15 +66,10 @@ class Offsets(State):
         """
         loops, single, dtype = kernels.reflections, self.single, self.dtype
         step = loops.step_pairs if dtype.kind == "c" else loops.step
-        forward, adjoint = (
-            (single.forward, single.inverse) if single else (batch.forward, batch.adjoint)
-        )
-        eps, level, penalty, v = (
-            batch.eps / self.unit,
-            tau / self.unit,
-            batch.fixed_penalty,
-            self.v.view(dtype),
-        )
+        forward = (single or batch).forward
+        adjoint = single.inverse if single else batch.adjoint
+        eps, level, v = batch.eps / self.unit, tau / self.unit, self.v.view(dtype)
+        penalty = batch.fixed_penalty
         fixed = None if penalty is None else (1 / (self.bound + penalty / tau)).reshape(tau.shape)
         for taken in range(1, most + 1):
             self.r, share = loops.residual(self.x, self._reals(forward(v)), eps, self.bound)

@@ -89,3 +89,21 @@ def test_a_subclass_or_a_foreign_factor_is_not_multiplied_out():
     assert not is_worth_writing_out(Doubled(dense, DCT((8,))))
     assert not is_worth_writing_out(dense @ aslinearoperator(np.eye(8)))
     assert not is_worth_writing_out(dense @ Mask((800,), np.arange(8)))
+
+
+def test_a_batch_of_large_problems_takes_the_steps_of_single_ones():
+    A = aslinearoperator(np.random.default_rng(0).standard_normal((80, 1100)))
+    X = np.transpose([planted(Wrapped(A), 4, seed)[1] for seed in range(3)])
+    eps = 0.05 * np.linalg.norm(X, axis=0)
+    many = lipbench.solve_many(A, X, eps)
+    stored = [lipbench.solve(A.A, x, radius).cost for x, radius in zip(X.T, eps, strict=True)]
+    np.testing.assert_allclose(many.cost, stored, rtol=2e-6)
+    assert many.products.mean() < 100
+
+
+def test_a_path_shares_its_probed_columns():
+    A = aslinearoperator(np.random.default_rng(0).standard_normal((60, 200)))
+    _, x = planted(Wrapped(A), 12)
+    radii = np.linalg.norm(x) * np.geomspace(0.9, 0.02, 25)
+    chain, alone = (lipbench.solve_path(A, x, radii, solver=s) for s in ("auto", "quasi-newton"))
+    assert sum(r.products for r in chain) < sum(r.products for r in alone) / 2
