@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -69,8 +70,12 @@ class OrderedL1(StackedCost):
         return _on_sizes(v, shrink)
 
     def _weights(self, v: Array) -> Array:
-        weights = np.linspace(1, 0.5, v[0].size) if self.weights is None else self.weights
-        return read_only(np.ravel(weights))
+        return _even(v[0].size) if self.weights is None else read_only(np.ravel(self.weights))
+
+
+@lru_cache(maxsize=1)
+def _even(count: int) -> Array:
+    return read_only(np.linspace(1, 0.5, count))
 
 
 def _falling(v: Array) -> Array:

@@ -9,7 +9,10 @@ import numpy as np
 
 from lipbench.core.arrays import is_sparse
 from lipbench.core.batch import Batch
+from lipbench.core.judging.reduction import real_sides, reducible
 from lipbench.core.operator import frobenius_norm
+from lipbench.solvers.second_order.interior_point import ridge_of
+from lipbench.solvers.second_order.ridge import dense_work, is_mostly_zero
 from lipbench.solvers.working_set.coordinate_descent import COARSE
 from lipbench.solvers.working_set.design import Design, is_real_l1
 
@@ -28,6 +31,14 @@ BLAS_SPEED = 8  # multiplications in a product of matrices, for each unit of wor
 
 # Rounds for the methods whose round is a whole inner solve. Each needs far fewer when it suits.
 ACTIVE_SET_ROUNDS, DESCENT_ROUNDS, WORKING_SET_ROUNDS = 10, 60, 100
+
+STEPS, PRODUCTS, PASSES = 12, 16, 8  # in an interior-point solve; and in a step, passes of Python
+NEWTON_START, NEWTON_PASSES = 1e7, 500  # a Newton solve's fixed work, and passes over the matrix
+FOR_LINF, FOR_CLOSE_FIT = 150, 400  # the first-order iterations that those are likely to need
+FALLS = 3  # threefold, of a gap, that must take less work than an interior-point solve
+LEAST_ITERATIONS = 12  # in which to make one
+CLOSE, FEW_COLUMNS = 1e-2, 100  # a close fit has an eps below this share of norm(x), and more
+MOST_TIES = 1000  # as constraints, whose work grows with the cube of this
 
 
 def may_be_orthonormal(batch: Batch) -> bool:
@@ -109,3 +120,33 @@ def suits_flips(batch: Batch) -> bool:
     dense, rows = not is_sparse(batch.operator.matrix()), batch.x.shape[1]
     noisy = not is_nearly_exact(batch)
     return dense and noisy and is_real_l1(batch) and FULLEST * rows > affordable_support(batch)
+
+
+def interior_point_iterations(batch: Batch) -> float:
+    """Those of a first-order method that take as long as that one. The matrix is stored."""
+    rows, columns = real_sides(batch.problem())
+    if sparse := is_mostly_zero(batch.operator.matrix()):
+        if (ridge := ridge_of(batch)) is None:
+            return np.inf
+        factorisation, product = ridge.work, 4 * ridge.A.size
+    elif reducible(batch.problem()):
+        gram = rows * columns**2 / 2 / BLAS_SPEED * (rows >= columns)
+        factorisation, product = dense_work(rows, columns) + gram / STEPS, rows * columns
+    else:
+        return np.inf
+    vectors = VECTOR_PASSES * (rows + columns)
+    work = STEPS * (factorisation + PRODUCTS * product + PASSES * (INTERPRETER + vectors))
+    # The methods that it would replace spend several times the least on the interpreter.
+    return work / (3 * INTERPRETER / len(batch) + vectors + (1 + sparse) * product)
+
+
+def newton_iterations(batch: Batch) -> float:
+    """Likewise for a second-order solve that starts with an SVD."""
+    rows, columns = batch.x.shape[1], batch.unknowns
+    work = NEWTON_START + rows * columns * (NEWTON_PASSES + 2 * min(rows, columns))
+    return work / iteration_work(batch)
+
+
+def quick_ties(batch: Batch) -> int:
+    """With more ties, a close fit by ordered l1 is quicker by the methods for any support."""
+    return 15 + batch.unknowns // 50

@@ -1,77 +1,70 @@
-"""The part of the rule for methods that factorise."""
+"""The part of the rule for methods that factorise, and for ordered l1 on a sparse matrix."""
 
 import numpy as np
 
+from lipbench.core.arrays import as_real
 from lipbench.core.batch import Batch
-from lipbench.core.judging.reduction import real_sides, reducible
-from lipbench.solvers.auto.cost_model import (
-    INTERPRETER,
-    MOST_ITERATIONS,
-    VECTOR_PASSES,
-    iteration_work,
-)
+from lipbench.core.judging.reduction import reducible
+from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.fallback import Stage, Stages
+from lipbench.solvers.ordered.close_fit import CloseFit
+from lipbench.solvers.ordered.descent import ClusterDescent
+from lipbench.solvers.ordered.ranking import is_real_ordered
 from lipbench.solvers.second_order.epigraph import is_conic, is_maximum
 from lipbench.solvers.second_order.interior_point import InteriorPoint, ridge_of
 from lipbench.solvers.second_order.newton import Newton
-from lipbench.solvers.second_order.ridge import BLAS_SPEED, dense_work, is_mostly_zero
-
-STEPS, PRODUCTS, PASSES = 12, 16, 8  # in an interior-point solve; and in a step, passes of Python
-MAXIMUM, CLOSE_FIT = 150, 400  # first-order iterations that linf, or a close fit, is likely to need
-FALLS = 3  # threefold, of a gap, that must take less work than a second-order solve
-NEWTON_START = 1e7  # the fixed work of a solve by Newton's method on the range
-NEWTON_PASSES = 500  # that it makes over the matrix, besides its factorisations
+from lipbench.solvers.second_order.ridge import dense_work, is_mostly_zero
+from lipbench.solvers.working_set.design import Design
 
 
 def stages_at_once(batch: Batch) -> Stages:
-    """Where a factorisation is cheap, and no small support is to be expected."""
-    if not (batch.operator.has_matrix and is_conic(batch.structure)):
+    """For a stored matrix, where neither a small support nor a quick descent is to be expected."""
+    if not batch.operator.has_matrix:
         return
-    likely = CLOSE_FIT if _is_close_fit(batch) else MAXIMUM * is_maximum(batch.structure)
-    if likely and _interior_point(batch) < likely:
-        yield Stage(InteriorPoint())
+    if is_conic(batch.structure):  # a sum of norms, or linf
+        if _is_cheap_maximum(batch) or _is_close_fit(batch):
+            yield Stage(InteriorPoint())
+    elif len(batch) == 1 and is_real_ordered(batch):
+        if _is_close_fit(batch):
+            yield Stage(CloseFit(model.quick_ties(batch)))
+        if model.is_large(batch) and Design.of(batch).is_sparse:
+            yield Stage(ClusterDescent())
 
 
 def fallback_stages(batch: Batch) -> Stages:
     yield Stage(InteriorPoint())  # a sum of norms or linf, and an operator that can be factorised
+    if is_real_ordered(batch) and not reducible(batch.problem()):
+        yield Stage(CloseFit(model.MOST_TIES))  # a tall matrix
     yield Stage(Newton(), last=True)  # anything
 
 
 def first_order_budget(batch: Batch) -> tuple[float, bool]:
     """A first-order method's iterations, and whether each threefold fall of its gap renews them.
 
-    So it hands over once, at its measured rate, a second-order solve would be the quicker.
+    So it hands over once, at its measured rate, the interior-point method would be the quicker.
     """
     if batch.operator.has_matrix and is_conic(batch.structure):
-        return min(max(_interior_point(batch) / FALLS, 12), MOST_ITERATIONS), True
-    if not reducible(batch.problem()):
-        return MOST_ITERATIONS, True
-    rows, columns = batch.x.shape[1], batch.unknowns
-    work = NEWTON_START + rows * columns * (NEWTON_PASSES + 2 * min(rows, columns))
-    return min(work / 2 / iteration_work(batch), MOST_ITERATIONS), False
+        budget = max(model.interior_point_iterations(batch) / model.FALLS, model.LEAST_ITERATIONS)
+        return min(budget, model.MOST_ITERATIONS), True
+    if reducible(batch.problem()):
+        return min(model.newton_iterations(batch) / 2, model.MOST_ITERATIONS), False
+    return model.MOST_ITERATIONS, True
+
+
+def _is_cheap_maximum(batch: Batch) -> bool:
+    return is_maximum(batch.structure) and model.interior_point_iterations(batch) < model.FOR_LINF
 
 
 def _is_close_fit(batch: Batch) -> bool:
-    """A tall sparse system that must be met closely, which takes most of its columns."""
-    matrix = batch.operator.matrix()
-    if not 100 < matrix.shape[1] <= matrix.shape[0] or len(batch) > 1 or batch.path:
+    """A tall system with a cheap sparse factor, which takes most of its columns to meet eps."""
+    matrix, eps = batch.operator.matrix(), batch.eps.item(0)
+    if not model.FEW_COLUMNS < matrix.shape[1] <= matrix.shape[0] or len(batch) > 1 or batch.path:
         return False
-    return bool(batch.eps < 1e-2 * batch.length) and is_mostly_zero(matrix)
-
-
-def _interior_point(batch: Batch) -> float:
-    """The first-order iterations that take as long as that method. The matrix is stored."""
-    (rows, columns), matrix = real_sides(batch.problem()), batch.operator.matrix()
-    if sparse := is_mostly_zero(matrix):
-        if (ridge := ridge_of(batch)) is None:
-            return np.inf
-        factorisation, product = ridge.work, 4 * ridge.A.size
-    elif reducible(batch.problem()):
-        gram = rows * columns**2 / BLAS_SPEED * (rows >= columns)
-        factorisation, product = dense_work(rows, columns) + gram / STEPS, rows * columns
-    else:
-        return np.inf
-    vectors = VECTOR_PASSES * (rows + columns)
-    work = STEPS * (factorisation + PRODUCTS * product + PASSES * (INTERPRETER + vectors))
-    # The methods that it would replace spend several times the least on the interpreter.
-    return work / (3 * INTERPRETER / len(batch) + vectors + (1 + sparse) * product)
+    if not (eps < model.CLOSE * batch.length and is_mostly_zero(matrix)):
+        return False
+    if (ridge := ridge_of(batch)) is None or ridge.work > dense_work(*ridge.A.shape) / 3:
+        return False
+    if model.interior_point_iterations(batch) > model.FOR_CLOSE_FIT:
+        return False
+    parts = np.abs(ridge.fit(as_real(batch.x[0]), eps)[0]) * np.sqrt(ridge.squares)
+    return bool(np.median(parts) > 3 * eps / len(parts) ** 0.5)  # what each column gives to x

@@ -55,14 +55,16 @@ class InteriorPoint(OneByOne):
 
 
 def ridge_of(batch: Batch) -> Ridge | None:
-    """For a conic cost: the linear algebra of the steps, unless it would take too long."""
+    """The linear algebra of the steps, unless it would take too long."""
 
     def analyse() -> Ridge | None:
         if (matrix := written_out(batch)) is None:
             return None
-        cost, covered = epigraph_of(batch)
-        matrix = matrix[:, covered] if covered.step == 2 else matrix
-        return Ridge.of(matrix, cost.labels, may_fill=reducible(batch.problem()))
+        labels = None
+        if is_conic(batch.structure):
+            cost, covered = epigraph_of(batch)
+            matrix, labels = matrix[:, covered] if covered.step == 2 else matrix, cost.labels
+        return Ridge.of(matrix, labels, may_fill=reducible(batch.problem()))
 
     return batch.once("ridge", analyse)
 

@@ -82,22 +82,29 @@ class Ridge:
 
     def fit(self, x: Array, enough: float) -> tuple[Array, Array | None]:
         """Least squares by refinement, and its residual if that is the least and above `enough`."""
-        f, r, lengths = np.zeros(self.A.shape[1]), x, np.sqrt(self._squares)
+        f, r, lengths = np.zeros(self.A.shape[1]), x, np.sqrt(self.squares)
+        is_flat = False
         for _ in range(MOST_REFINEMENTS):
             change = self._least_squares(0 * f, r)[0]
             f, r = f + change, r - self.A @ change
             if (size := np.linalg.norm(r)) <= enough:
                 break
-            if (np.abs(self.At @ r) <= 1e-14 * size * lengths).all():
+            if is_flat:  # and refined once more, for it may weigh a millionfold in a dual point
                 return f, r
+            is_flat = bool((np.abs(self.At @ r) <= 1e-14 * size * lengths).all())
         return f, None
+
+    @cached_property
+    def normal_solver(self) -> Linear:
+        """For A' A, if A is tall. A slight ridge keeps it definite."""
+        return self._for_columns(Blocks(1e-14 * self.squares), 1.0)
 
     def least_give(self, H: Blocks) -> float:
         """Below this, rounding would lose H beside A' A / give, even on A's null space."""
-        return 1e-15 * (self._squares / H.diagonal).max() if self.is_tall else 0.0
+        return 1e-10 * (self.squares / H.diagonal).min() if self.is_tall else 0.0
 
     @cached_property
-    def _squares(self) -> Array:
+    def squares(self) -> Array:
         """Of the columns' lengths."""
         squares = np.ravel((self.A * self.A).sum(axis=0))
         return np.where(squares > 0, squares, squares.max() or 1)
@@ -105,7 +112,7 @@ class Ridge:
     @cached_property
     def _least_squares(self) -> Solve:
         """As if the columns had one length."""
-        return self.factorise(Blocks(self._squares), Blocks(1 / self._squares), 1e-13)
+        return self.factorise(Blocks(self.squares), Blocks(1 / self.squares), 1e-13)
 
     def factorise(self, H: Blocks, inverse: Blocks, give: float) -> Solve:
         A, At = self.A, self.At

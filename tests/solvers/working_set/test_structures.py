@@ -21,8 +21,13 @@ def test_sums_of_norms_agree_with_cvxpy(solver, cost, is_complex, store):
     assert_optimal(result, A, x, eps, optimum(A, x, eps, cost))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(12))
 def test_ordered_l1_agrees_with_cvxpy(seed):
-    A, x, eps = noisy(seed)
-    result = lipbench.solve(A, x, eps, "ordered-l1", "working-set")
-    assert_optimal(result, A, x, eps, optimum(A, x, eps, costs.OrderedL1()))
+    A, x, eps = noisy(seed, *[(12, 20), (30, 14)][seed % 2], noise=[0.2, 0.01, 0][seed % 3])
+    if seed >= 6:  # twins, which tie
+        A[:, -4:] = A[:, :4] * [1, -1, 1, -1]
+        eps = 1.5 * eps
+    weights = np.sort(np.random.default_rng(seed).random(A.shape[1]) ** (seed % 4))[::-1]
+    cost = costs.OrderedL1(weights)
+    result = lipbench.solve(A, x, eps, cost, "working-set")
+    assert_optimal(result, A, x, eps, optimum(A, x, eps, cost))
