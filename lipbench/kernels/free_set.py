@@ -131,7 +131,7 @@ def clip(free: FreeSet, d: ndarray, step: ndarray, penalty: float) -> tuple[floa
         mean = (moved[i] + free.f[i]) / sizes if sizes > 0 else 0.0
         gain += step[i] * (free.g[i] - penalty * free.weights[i] * mean)
         rate += step[i] * (free.g[i] - penalty * free.weights[i] * free.normal[i])
-    return gain, rate, max(1 / fastest, 1.0)
+    return gain, rate, max(1 / fastest, 1.0) if fastest else np.inf
 
 
 @inlined

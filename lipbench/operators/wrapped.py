@@ -92,12 +92,6 @@ class Wrapped(Operator):
             self._on_columns(self._rmatvec, u, self.range).reshape(self.input_shape)
         )
 
-    def apply_many(self, f: Array) -> Array:
-        return self.apply(f[0])[None] if len(f) == 1 else super().apply_many(f)
-
-    def adjoint_many(self, u: Array) -> Array:
-        return self.adjoint(u[0])[None] if len(u) == 1 else super().adjoint_many(u)
-
     @cached_property
     def _rows(self) -> Shape:
         return self._side(0)

@@ -11,6 +11,9 @@ from lipbench.core.arrays import is_sparse
 from lipbench.core.batch import Batch
 from lipbench.core.judging.reduction import real_sides, reducible
 from lipbench.core.operator import frobenius_norm
+from lipbench.core.probing import frame_bound
+from lipbench.core.structure import is_l1
+from lipbench.operators.multiplied_out import dense_entries
 from lipbench.solvers.second_order.interior_point import ridge_of
 from lipbench.solvers.second_order.ridge import dense_work, is_mostly_zero
 from lipbench.solvers.working_set.coordinate_descent import COARSE
@@ -28,6 +31,13 @@ CROWDED = 0.7  # with this many nonzeros for each row, any columns correlate, an
 FULLEST = 0.85  # nonzeros for each row: what a support that is crowded comes to
 MOST_SUPPORT = 2000  # for an exact method, whose work grows with the cube of this
 BLAS_SPEED = 8  # multiplications in a product of matrices, for each unit of work
+FRAME_SUPPORT = 0.5  # nonzeros for each row of a tight frame, past which splitting is faster
+BATCHED_UNKNOWNS = 1024  # up to so many, a batch gains by sharing the interpreter's cost
+STEP_WORK, STEP_PASSES = 2e5, 50  # a matrix-free step's work: fixed, and for each row and column
+PROBING_START = 15  # such steps, that take as long as the fixed work of an exact finish
+PROBED_NUMBERS = 2**25  # that its columns, and the unit vectors that ask for them, may fill
+WRITTEN_ENTRIES = 2**26  # the most for a matrix that is multiplied out
+WRITTEN_WIDTH = 4  # times its dense factor; a wider one costs more a pass than the transforms do
 
 # Rounds for the methods whose round is a whole inner solve. Each needs far fewer when it suits.
 ACTIVE_SET_ROUNDS, DESCENT_ROUNDS, WORKING_SET_ROUNDS = 10, 60, 100
@@ -150,3 +160,36 @@ def newton_iterations(batch: Batch) -> float:
 def quick_ties(batch: Batch) -> int:
     """With more ties, a close fit by ordered l1 is quicker by the methods for any support."""
     return 15 + batch.unknowns // 50
+def is_tight_frame(batch: Batch) -> bool:
+    """A stored matrix is not probed: it has quicker products than the splitting would make."""
+    operator = batch.operator
+    probed = operator.orthonormal_rows or not operator.has_matrix
+    return probed and bool(batch.once("frame bound", lambda: frame_bound(operator)))
+
+
+def is_worth_writing_out(batch: Batch) -> bool:
+    """Whether this is a dense matrix after fast transforms, and their product not much larger."""
+    dense = 0 if batch.operator.has_matrix else dense_entries(batch.operator)
+    return batch.x.shape[1] * batch.unknowns <= min(WRITTEN_WIDTH * dense, WRITTEN_ENTRIES)
+
+
+def is_taken_singly(batch: Batch) -> bool:
+    """Large matrix-free problems are, unless they suit splitting, which keeps a batch together."""
+    operator = batch.operator
+    if len(batch) == 1 or operator.has_matrix or batch.unknowns <= BATCHED_UNKNOWNS:
+        return len(batch) == 1
+    return not (operator.orthonormal_rows and is_l1(batch.structure) and batch.eps.all())
+
+
+def has_columns_at_hand(batch: Batch) -> bool:
+    """They are stored, or an earlier point of a path has probed them, or a batch may share them."""
+    return batch.operator.has_matrix or "working set" in batch.memo or not is_taken_singly(batch)
+
+
+def probing_steps(support: float, rows: int, unknowns: int) -> float:
+    """The matrix-free steps that take as long as to probe and solve on so many real columns."""
+    columns, sides = min(1.2 * support + 32, unknowns), rows + unknowns  # some are not needed
+    if columns > MOST_SUPPORT or columns * sides > PROBED_NUMBERS:
+        return np.inf
+    factorising = columns**2 * (rows / BLAS_SPEED + columns / 3)
+    return PROBING_START + columns / 2 + factorising / (STEP_WORK + STEP_PASSES * sides)

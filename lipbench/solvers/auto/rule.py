@@ -6,11 +6,11 @@ from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import Sweep
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.fallback import FallbackChain, Stage, Stages
-from lipbench.solvers.auto.first_order_rule import first_order_stages, is_taken_singly
+from lipbench.solvers.auto.first_order_rule import first_order_stages
 from lipbench.solvers.auto.general_rule import general_stages
 from lipbench.solvers.auto.second_order_rule import fallback_stages, stages_at_once
 from lipbench.solvers.auto.support_rule import EarlyExitWorkingSet, support_stages
-from lipbench.solvers.auto.written_out import WrittenOut, is_worth_writing_out
+from lipbench.solvers.auto.written_out import WrittenOut
 from lipbench.solvers.paper.threshold import Threshold
 from lipbench.solvers.working_set.exact import WorkingSet
 
@@ -29,10 +29,10 @@ class Auto(FallbackChain):
             return
         if model.may_be_orthonormal(batch):
             yield Stage(Threshold())
-        if not batch.operator.has_matrix and is_worth_writing_out(batch.operator):
-            yield Stage(WrittenOut(self))
+        if model.is_worth_writing_out(batch):
+            yield Stage(WrittenOut(self))  # a dense matrix after fast transforms
         yield from stages_at_once(batch)
-        if batch.operator.has_matrix or not is_taken_singly(batch):
+        if model.has_columns_at_hand(batch):
             yield from support_stages(batch)  # l1, groups or ordered l1
         yield from first_order_stages(batch)
         yield Stage(EarlyExitWorkingSet(), model.WORKING_SET_ROUNDS)  # again, whatever the support

@@ -110,10 +110,8 @@ class QuasiNewton(BatchSolver[QuasiNewtonState]):
         unit = float(at.rr / (at.g @ at.g))
         scales = batch.once("step scales", lambda: StepScales(batch, count))
         inverse = InverseHessian(scales, unit, unit, np.empty((PAIRS, 2, len(at.f)), np.float32))
-        eps, fixed = (
-            batch.eps.item(),
-            0.0 if batch.fixed_penalty is None else batch.fixed_penalty.item(),
-        )
+        eps = batch.eps.item()
+        fixed = 0.0 if batch.fixed_penalty is None else batch.fixed_penalty.item()
         if eps < EXACT * batch.length.item():  # an exact fit is the limit of close ones
             eps = max(eps, allowed_residual(batch).item() / 10)
         penalty = max(survey.polar if warm else survey.polar / 2, fixed)

@@ -60,7 +60,7 @@ class DouglasRachford(BatchSolver[DouglasRachfordState]):
 
     def advance(self, batch: Batch, s: DouglasRachfordState) -> Proposal:
         point, balance, finished = s.point, s.balance, None
-        enough = wanted_gap() or _milestone(s.gap.max())
+        enough = (tol := wanted_gap()) or _milestone(s.gap.max())
         most = max(1, min(MOST_STEPS, 2**23 // point.z.size))  # so that a time limit is soon seen
         last, slack = balance.steps + most, s.gap
         while balance.steps < last:
@@ -73,7 +73,8 @@ class DouglasRachford(BatchSolver[DouglasRachfordState]):
             balance.steps += taken
             if balance.steps == 1:  # from any point on the constraint, that step hardly moves
                 slack = np.ones_like(slack)
-            if REPAIRED * slack.max() < enough:
+            # A benchmark stops on the true error, which the slack does not foretell.
+            if REPAIRED * slack.max() < enough or (not tol and balance.steps == balance.due):
                 break
         (f, u), s.gap = point.pair(batch, balance.tau), REPAIRED * slack
         step = {"step_size": balance.tau}

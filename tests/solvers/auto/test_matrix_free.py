@@ -5,11 +5,12 @@ import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 import lipbench
+from lipbench.core.batch import Batch
 from lipbench.core.operator import Composition
 from lipbench.operators import DCT, Mask, Matrix, PartialFourier, Wavelet
 from lipbench.operators.wrapped import Wrapped
 from lipbench.problems import sampling
-from lipbench.solvers.auto.written_out import is_worth_writing_out
+from lipbench.solvers.auto import cost_model
 from tests.solvers.small import assert_optimal, gaussian, optimum
 
 
@@ -50,8 +51,8 @@ def test_columns_are_probed_once_the_steps_prove_slow():
 
 def test_a_crowded_tight_frame_takes_about_as_many_products_as_splitting_alone():
     rng = np.random.default_rng(0)
-    operator = Mask((32, 32), rng.random((32, 32)) < 0.5) @ Wavelet((32, 32))
-    x = operator.apply(rng.standard_normal((32, 32)) ** 3)
+    operator = Mask((1024,), rng.random(1024) < 0.5) @ Wavelet((1024,))
+    x = operator.apply(rng.standard_normal(1024) ** 3)
     eps = 0.1 * np.linalg.norm(x)
     chain, alone = (lipbench.solve(operator, x, eps, solver=s) for s in ("auto", "dr-mixed"))
     assert chain.status == "optimal" and chain.products < 1.3 * alone.products
@@ -83,6 +84,10 @@ def test_a_subclass_or_a_foreign_factor_is_not_multiplied_out():
     class Doubled(Composition):
         def apply_many(self, f):
             return 2 * super().apply_many(f)
+
+    def is_worth_writing_out(operator):
+        problem = lipbench.Problem(operator, np.ones(3), 1, lipbench.costs.L1())
+        return cost_model.is_worth_writing_out(Batch.of(problem))
 
     dense = Matrix(np.ones((3, 8)))
     assert is_worth_writing_out(dense @ DCT((8,)))
