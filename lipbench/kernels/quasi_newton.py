@@ -61,9 +61,11 @@ def move(
         f[at] += length * step[at]
     moved, rr, rx = np.empty(len(r)), 0.0, 0.0
     for i in range(len(r)):
-        moved[i] = entry = r[i] - length * q[i]
-        rr += entry * entry
-        rx += entry * x[i]
+        moved[i] = r[i] - length * q[i]
+    # Apart, since a loop that also stores sums in an order that depends on the arrays' addresses.
+    for i in range(len(r)):
+        rr += moved[i] * moved[i]
+        rx += moved[i] * x[i]
     return moved, rr, rx
 
 
