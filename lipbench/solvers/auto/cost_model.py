@@ -160,6 +160,8 @@ def newton_iterations(batch: Batch) -> float:
 def quick_ties(batch: Batch) -> int:
     """With more ties, a close fit by ordered l1 is quicker by the methods for any support."""
     return 15 + batch.unknowns // 50
+
+
 def is_tight_frame(batch: Batch) -> bool:
     """A stored matrix is not probed: it has quicker products than the splitting would make."""
     operator = batch.operator
