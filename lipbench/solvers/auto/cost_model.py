@@ -133,9 +133,9 @@ def suits_flips(batch: Batch) -> bool:
 
 
 def interior_point_iterations(batch: Batch) -> float:
-    """Those of a first-order method that take as long as that one. The matrix is stored."""
-    rows, columns = real_sides(batch.problem())
-    if sparse := is_mostly_zero(batch.operator.matrix()):
+    """Those of a first-order method that take as long as that one."""
+    (rows, columns), stored = real_sides(batch.problem()), batch.operator.has_matrix
+    if sparse := stored and is_mostly_zero(batch.operator.matrix()):
         if (ridge := ridge_of(batch)) is None:
             return np.inf
         factorisation, product = ridge.work, 4 * ridge.A.size
@@ -147,7 +147,7 @@ def interior_point_iterations(batch: Batch) -> float:
     vectors = VECTOR_PASSES * (rows + columns)
     work = STEPS * (factorisation + PRODUCTS * product + PASSES * (INTERPRETER + vectors))
     # The methods that it would replace spend several times the least on the interpreter.
-    return work / (3 * INTERPRETER / len(batch) + vectors + (1 + sparse) * product)
+    return work / (3 * INTERPRETER / len(batch) + vectors + (stored + sparse) * product)
 
 
 def newton_iterations(batch: Batch) -> float:

@@ -43,7 +43,7 @@ def first_order_budget(batch: Batch) -> tuple[float, bool]:
 
     So it hands over once, at its measured rate, the interior-point method would be the quicker.
     """
-    if batch.operator.has_matrix and is_conic(batch.structure):
+    if is_maximum(batch.structure) or (is_conic(batch.structure) and batch.operator.has_matrix):
         budget = max(model.interior_point_iterations(batch) / model.FALLS, model.LEAST_ITERATIONS)
         return min(budget, model.MOST_ITERATIONS), True
     if reducible(batch.problem()):
