@@ -44,7 +44,8 @@ ACTIVE_SET_ROUNDS, DESCENT_ROUNDS, WORKING_SET_ROUNDS = 10, 60, 100
 
 STEPS, PRODUCTS, PASSES = 12, 16, 8  # in an interior-point solve; and in a step, passes of Python
 NEWTON_START, NEWTON_PASSES = 1e7, 500  # a Newton solve's fixed work, and passes over the matrix
-FOR_LINF, FOR_CLOSE_FIT = 150, 400  # the first-order iterations that those are likely to need
+FOR_LINF = 150  # the first-order iterations that it is likely to need
+FOR_CONDITION = 5  # and those of a close fit, over its condition number
 FALLS = 3  # threefold, of a gap, that must take less work than an interior-point solve
 LEAST_ITERATIONS = 12  # in which to make one
 CLOSE, FEW_COLUMNS = 1e-2, 100  # a close fit has an eps below this share of norm(x), and more

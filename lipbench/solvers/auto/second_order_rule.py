@@ -56,7 +56,7 @@ def _is_cheap_maximum(batch: Batch) -> bool:
 
 
 def _is_close_fit(batch: Batch) -> bool:
-    """A tall system with a cheap sparse factor, which takes most of its columns to meet eps."""
+    """A tall, ill-conditioned system with a cheap sparse factor, which needs most columns."""
     matrix, eps = batch.operator.matrix(), batch.eps.item(0)
     if not model.FEW_COLUMNS < matrix.shape[1] <= matrix.shape[0] or len(batch) > 1 or batch.path:
         return False
@@ -64,7 +64,8 @@ def _is_close_fit(batch: Batch) -> bool:
         return False
     if (ridge := ridge_of(batch)) is None or ridge.work > dense_work(*ridge.A.shape) / 3:
         return False
-    if model.interior_point_iterations(batch) > model.FOR_CLOSE_FIT:
+    iterations = model.interior_point_iterations(batch)
+    if iterations > model.MOST_ITERATIONS or iterations > model.FOR_CONDITION * ridge.condition():
         return False
     parts = np.abs(ridge.fit(as_real(batch.x[0]), eps)[0]) * np.sqrt(ridge.squares)
     return bool(np.median(parts) > 3 * eps / len(parts) ** 0.5)  # what each column gives to x

@@ -23,7 +23,7 @@ Solve = Callable[[Array, Array], tuple[Array, Array]]  # from a and b to df and 
 
 BLAS_SPEED = 12  # operations in a product or a factorisation, for each unit of work
 MOST_WORK = 1e10  # of one factorisation: a few seconds
-MOST_REFINEMENTS = 12
+MOST_REFINEMENTS, SLIGHT = 12, 1e-13  # of least squares, and the ridge that they remove
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +94,14 @@ class Ridge:
             is_flat = bool((np.abs(self.At @ r) <= 1e-14 * size * lengths).all())
         return f, None
 
+    def condition(self) -> float:
+        """Of a tall A with columns of one length, roughly: from two steps of inverse iteration."""
+        lengths, zero = np.sqrt(self.squares), np.zeros(self.A.shape[0])
+        v = np.random.default_rng(0).standard_normal(len(lengths))
+        for _ in range(2):
+            v = lengths * self._least_squares(lengths * v / np.linalg.norm(v), zero)[0] / SLIGHT
+        return float(np.linalg.norm(v) ** 0.5)
+
     @cached_property
     def normal_solver(self) -> Linear:
         """For A' A, if A is tall. A slight ridge keeps it definite."""
@@ -112,7 +120,7 @@ class Ridge:
     @cached_property
     def _least_squares(self) -> Solve:
         """As if the columns had one length."""
-        return self.factorise(Blocks(self.squares), Blocks(1 / self.squares), 1e-13)
+        return self.factorise(Blocks(self.squares), Blocks(1 / self.squares), SLIGHT)
 
     def factorise(self, H: Blocks, inverse: Blocks, give: float) -> Solve:
         A, At = self.A, self.At
