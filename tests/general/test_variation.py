@@ -169,3 +169,13 @@ def test_noise_beyond_the_bounds_is_infeasible_at_once():
     with pytest.raises(lipbench.InfeasibleError) as caught:
         lipbench.solve(operators.Mask(x.shape, x < np.inf), x.ravel(), 1, "tv", bounds=(0, 1))
     assert caught.value.smallest_residual == pytest.approx(np.linalg.norm(x - x.clip(0, 1)))
+
+
+@pytest.mark.parametrize(("side", "seen", "sigma"), [(400, 1.0, 0.2), (256, 0.4, 0.05)])
+def test_wide_flat_regions_do_not_shrink_the_steps_to_nothing(side, seen, sigma):
+    rng, line = np.random.default_rng(9), np.linspace(-1, 1, side)
+    A = lipbench.operators.Mask((side, side), rng.random((side, side)) < seen)
+    clean = A.apply(1.0 * (line[:, None] ** 2 + line**2 < 0.5))
+    noise = sigma * rng.standard_normal(clean.shape)
+    result = lipbench.solve(A, clean + noise, np.linalg.norm(noise), "tv", "tv-sweeps", tol=1e-4)
+    assert result.status == "optimal"

@@ -17,7 +17,8 @@ FIRST_SWEEPS = 24
 SETTLING = 150  # sweeps
 RELAXATION = 1.9
 FIRST_LEVEL = 0.3  # of a typical difference
-DUAL_WEIGHT = 0.05  # the gap falls fastest while its dual side is some twenty times the primal
+# The gap falls fastest while these multiples of its dual side equal its primal side.
+EXCESS_WEIGHT, MISFIT_WEIGHT = 0.3, 6.0
 POWER = 4  # in denoising, the gap falls about as this power of the sweeps
 
 
@@ -77,7 +78,7 @@ def direct_rounds(
         yield now
 
         if excess is not None:
-            level *= nudge(DUAL_WEIGHT * (excess or now.misfit), now.slack)
+            level *= nudge(EXCESS_WEIGHT * excess or MISFIT_WEIGHT * now.misfit, now.slack)
         gap = now.gap
         if grid.keep_ahead_of_rounding(now.resolution):
             grid.aim_at(x)
