@@ -44,8 +44,13 @@ class Candidate:
         taken = cheaper | (~mine & (other.bound < self.bound) & np.isfinite(other.cost))
         if taken.all() or not taken.any():
             return other if taken.all() else self
-        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
-        return Candidate(*(np.where(taken, new, old) for new, old in pairs))
+        return Candidate(
+            f=np.where(taken, other.f, self.f),
+            r=np.where(taken, other.r, self.r),
+            residual=np.where(taken, other.residual, self.residual),
+            bound=np.where(taken, other.bound, self.bound),
+            cost=np.where(taken, other.cost, self.cost),
+        )
 
     def aim(self, batch: Batch) -> Array:
         """A residual that stays feasible when the moved point is rounded and measured again."""

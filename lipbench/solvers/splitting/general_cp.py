@@ -61,9 +61,11 @@ class GeneralAdaptiveCP(BatchSolver[GeneralAdaptiveState]):
             s.since = s.steps
             s.due += STEPS + s.steps // 4
         else:
-            pull = 1 / (1 + s.steps - s.since)
+            weight = 1 / (1 + s.steps - s.since)  # of the anchor
             moves = (f, at.f, s.mark.f), (u, at.u, s.mark.u), (p, at.p, s.mark.p)
-            s.at = Point(*((1 - pull) * (2 * new - old) + pull * mark for new, old, mark in moves))
+            s.at = Point(
+                *((1 - weight) * (2 * new - old) + weight * mark for new, old, mark in moves)
+            )
         return Proposal(f, u, term_duals=p, diagnostics={"step_size": tau})
 
 

@@ -41,9 +41,10 @@ class ExactLine(GeneralOneByOne):
             p = np.clip(np.cumsum(f - x) / level, -1, 1)
             starts = np.flatnonzero(np.diff(f, prepend=np.inf))
             lengths = np.diff(starts, append=len(x))
-            pulled = (np.add.reduceat(x - f, starts) ** 2 / lengths).sum()
+            # The part of the squared residual that grows with the squared level.
+            growing = (np.add.reduceat(x - f, starts) ** 2 / lengths).sum()
             spare = eps**2 - ((x - f) ** 2).sum()
-            if len(starts) == 1 or spare <= 1e-13 * eps**2 or not pulled:
+            if len(starts) == 1 or spare <= 1e-13 * eps**2 or not growing:
                 break
-            level *= np.sqrt(1 + spare / pulled)
+            level *= np.sqrt(1 + spare / growing)
         yield mean + f[None], batch.forward(batch.general.synthesise(p[None])), p[None], 0.0
