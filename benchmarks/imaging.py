@@ -37,7 +37,9 @@ def images() -> dict[str, lipbench.Problem]:
         "Cartesian MRI": problems.CartesianMRI(side=256),
         "tomography": Tomography(side=128, pixels=True, snr_db=40),
     }
-    posed = {name: each.generate(np.random.default_rng(0)).problem for name, each in families.items()}
+    posed = {
+        name: each.generate(np.random.default_rng(0)).problem for name, each in families.items()
+    }
     scan = replace(posed["tomography"], cost=costs.TotalVariation(), bounds=(0, None))
     return posed | {"tomography": scan}
 

@@ -10,6 +10,7 @@ from numpy import ndarray, uint64
 
 from lipbench.kernels import active_set, cholesky, compressed, dense
 from lipbench.kernels.jit import inlined, kernel
+from lipbench.kernels.rows import largest_bits
 
 Point = tuple[ndarray, ndarray, ndarray]  # f, its residual r, and the correlation A' r
 
@@ -22,7 +23,7 @@ SETTLED = 1e-8  # a correlation may exceed the penalty by this share
 def strongest(sizes: ndarray, count: int) -> ndarray:
     """The places of the largest sizes, in order: so many, or all that are above zero."""
     bits = sizes.view(np.int64)  # sizes sort as their bits do, so bisect on those
-    low, high, above = 0, _top(bits), 0  # that many are above `high`
+    low, high, above = 0, largest_bits(bits[None], 0), 0  # that many are above `high`
     while above < count and high - low > 1:
         middle, found = low + (high - low) // 2, 0
         for j in range(len(bits)):
@@ -158,13 +159,5 @@ def _slots(size: int, freed: ndarray, count: int) -> tuple[ndarray, ndarray]:
 
 
 @inlined
-def _top(bits: ndarray) -> int:
-    top = 0
-    for j in range(len(bits)):
-        top = max(top, bits[j])
-    return top
-
-
-@inlined
 def _largest(sizes: ndarray) -> float:
-    return np.full(1, _top(sizes.view(np.int64))).view(np.float64)[0]
+    return np.full(1, largest_bits(sizes.view(np.int64)[None], 0)).view(np.float64)[0]

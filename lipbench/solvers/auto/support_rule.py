@@ -8,6 +8,7 @@ from lipbench.core.arrays import is_sparse
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import Proposal
 from lipbench.solvers.auto import cost_model as model
+from lipbench.solvers.auto.early_exit import CROWDED
 from lipbench.solvers.auto.fallback import Stage, Stages
 from lipbench.solvers.working_set.active_set import ActiveSet
 from lipbench.solvers.working_set.coordinate_descent import CoordinateDescent, DescentColumns
@@ -17,23 +18,27 @@ from lipbench.solvers.working_set.loop import WorkingSetState, expected_support
 
 
 def support_stages(batch: Batch) -> Stages:
-    """The exact method while the support is small, descent while it is quick, an exact finish."""
+    # Many small problems, on one Gram matrix.
     if len(batch) > 1:
         solved = yield Stage(ActiveSet(), model.ACTIVE_SET_ROUNDS)
         if solved or not (is_real_l1(batch) or model.is_large(batch)):  # or quicker as a batch
             return
+    # Real l1, exactly, while the support is small.
     if model.exact_comes_first(batch):
         yield Stage(EarlyExitWorkingSet(model.quick_support(batch)), model.WORKING_SET_ROUNDS)
+    # Any sum of norms, while descent is quick.
     descent = Stage(EarlyExitDescent(), model.DESCENT_ROUNDS, renewed=True)
     support = model.affordable_support(batch) if batch.eps.all() else model.MOST_SUPPORT
     if model.descent_comes_first(batch) and (left := (yield descent)):
-        if "crowded" in left.diagnostics:
+        if CROWDED in left.diagnostics:
             return
         support = max(support, min(2 * int(expected_support(batch, left)), model.MOST_SUPPORT))
+    # An exact finish, and for ordered l1 the whole solve.
     if model.columns_are_cheap(batch):
         yield Stage(EarlyExitWorkingSet(support), model.WORKING_SET_ROUNDS)
+    # A sparse matrix whose support has outgrown that.
     if model.is_large(batch) and is_sparse(batch.operator.matrix()):
-        yield descent  # the support has outgrown that
+        yield descent
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class EarlyExitDescent(CoordinateDescent):
         room = model.CROWDED * design.rows * design.columns / design.groups
         if s.gap > 1e-2 and not slow:
             if s.settled and support > room and model.suits_flips(batch):
-                now.diagnostics["crowded"] = np.ones((1, 1))
+                now.diagnostics[CROWDED] = np.ones((1, 1))
             slow = exact < np.inf and design.support(s.f) > room and not batch.eps.any()
         if slow or now.diagnostics:
             now.finished = np.ones((1, 1), dtype=bool)

@@ -16,10 +16,10 @@ from lipbench.core.errors import UnsupportedError
 from lipbench.core.judging.rounding import inner_radius
 from lipbench.core.limits import require_time
 from lipbench.core.linalg import Linear
+from lipbench.solvers.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.ordered.ranking import Ranking, estimated_gap, weight_totals
 from lipbench.solvers.second_order.cholesky import dense_solver
 from lipbench.solvers.second_order.interior_point import ridge_of
-from lipbench.solvers.second_order.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.working_set.gram import enlarged
 from lipbench.solvers.working_set.loop import Goal
 
@@ -59,7 +59,7 @@ class CloseFit(OneByOne):
                 if step:
                     f = ranking.spread(ranking.heights, count)
                     gaps.append(min(gap := estimated_gap(batch, f, g, last, penalty), gaps[-1]))
-                    yield Step(f, r, gap, exact_zeros=True)
+                    yield Step(f, r, gap=gap, exact_zeros=True)
                     if gaps[-1] >= gaps[-1 - PATIENCE] / 2:
                         return
                     split = Ranking.split(f, g, totals, last, 5)

@@ -6,8 +6,8 @@ import numpy as np
 
 from lipbench import kernels
 from lipbench.core.batch import Batch
+from lipbench.solvers.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.ordered.ranking import Ranking, estimated_gap, weight_totals
-from lipbench.solvers.second_order.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.working_set.design import Design
 from lipbench.solvers.working_set.loop import Goal
 
@@ -43,7 +43,7 @@ class ClusterDescent(OneByOne):
             )  # fmt: skip
             f, g = ranking.spread(ranking.heights, len(f)), batch.adjoint(r[None])[0]
             gap = estimated_gap(batch, f, g, penalty, last)
-            yield Step(f, r, gap, exact_zeros=True)
+            yield Step(f, r, gap=gap, exact_zeros=True)
             if penalty > last / 2:
                 gaps.append(min(max(gap, 1e-16), gaps[-1]))
 

@@ -15,9 +15,9 @@ from numpy.linalg import norm
 
 from lipbench.core.arrays import Array
 from lipbench.core.judging.certificate import ray_scale
+from lipbench.solvers.one_by_one import Step
 from lipbench.solvers.second_order.epigraph import Epigraph
 from lipbench.solvers.second_order.lorentz import Cones, Scaling
-from lipbench.solvers.second_order.one_by_one import Step
 from lipbench.solvers.second_order.ridge import Ridge, Solve
 
 MOST_STEPS, PATIENCE = 100, 15  # in all, and for the gap to halve
@@ -66,7 +66,7 @@ class CentralPath:
             last, now = now, new
             gap = now.z @ now.s / (self.cost.value(now.f) + self.penalty * (now.u @ now.u) / 2)
             exact = self._on_its_face(system, last, now, gap) if gap < FINISH_GAP else None
-            step = Step(now.f if exact is None else exact, now.u, gap)
+            step = Step(now.f if exact is None else exact, now.u, gap=gap)
             if exact is not None or self.cost.is_shared:
                 yield step._replace(exact_zeros=True)
             elif gap < FINISH_GAP and len(held) < 2:  # a step or two more should show the zeros

@@ -6,7 +6,7 @@ are Mehrotra's under Nesterov-Todd scaling, as in `interior_point`, but each sol
 system that keeps K and A unsquared: differences of high order could not afford their Gram matrix.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,18 +17,18 @@ from lipbench.core.arrays import Array, as_real, from_real
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.general.form import GeneralForm, on_pairs, stored_matrix
-from lipbench.core.general.streams import GeneralOneByOne, Steps
 from lipbench.core.general.terms import Selection
 from lipbench.core.judging.reduction import real_matrix, reducible
 from lipbench.core.judging.rounding import allowed_residual
 from lipbench.core.limits import interruptible
+from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.second_order.lorentz import Cones, Scaling
 
 MOST_ENTRIES = 2**21  # of the system
 RIDGE = 1e-13  # keeps the factors regular; refinement removes its bias
 
 
-class GeneralInteriorPoint(GeneralOneByOne):
+class GeneralInteriorPoint(OneByOne):
     takes_general_form = takes_penalty = True
 
     def steps(self, batch: Batch) -> Steps:
@@ -40,7 +40,7 @@ class GeneralInteriorPoint(GeneralOneByOne):
         form = batch.general
         for f, u, p, gap in _Program(batch, maps).steps():
             point = form.clip(from_real(f[None], batch.x))
-            yield point, from_real(u[None], batch.x), from_real(p[None], form.zeros(0)), gap / 10
+            yield point, u, from_real(p[None], form.zeros(0)), gap / 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +163,7 @@ class _Program:
         )
         self.groups, self.split = maps.labels[self.order], len(self.order)
 
-    def steps(self) -> Steps:
+    def steps(self) -> Iterator[tuple[Array, Array, Array, float]]:
         """With f, u and p as real vectors."""
         cones, f = self.cones, np.zeros(len(self.units))
         s = cones.identity.copy()

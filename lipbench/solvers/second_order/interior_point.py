@@ -21,9 +21,9 @@ from lipbench.core.judging.feasibility import feasible_reduction
 from lipbench.core.judging.reduction import real_matrix, reducible, what_is_left
 from lipbench.core.judging.rounding import allowed_residual
 from lipbench.core.problem import Problem
+from lipbench.solvers.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.second_order.central_path import CentralPath
 from lipbench.solvers.second_order.epigraph import epigraph_of, is_conic
-from lipbench.solvers.second_order.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.second_order.ridge import CarefulRidge, Ridge
 
 MOST_NONZEROS = 2**24  # of a sparse matrix, once it is repeated for each column of measurements

@@ -20,8 +20,8 @@ from lipbench.core.arrays import ROUNDING, Array
 from lipbench.core.batch import Batch
 from lipbench.core.judging.feasibility import feasible_reduction, smallest_residual
 from lipbench.core.judging.reduction import reducible
+from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.second_order.newton_spaces import Curvature, Factorised, MatrixFree, Space
-from lipbench.solvers.second_order.one_by_one import OneByOne, Steps
 
 # After this many Newton steps, a proximal step is taken as it stands.
 MOST_INNER = 8

@@ -11,14 +11,14 @@ import numpy as np
 
 from lipbench import kernels
 from lipbench.core.batch import Batch
-from lipbench.core.general.streams import GeneralOneByOne, Steps
 from lipbench.core.probing import is_orthonormal
 from lipbench.core.problem import Problem
 from lipbench.core.structure import is_l1
+from lipbench.solvers.one_by_one import OneByOne, Steps
 
 
 @dataclass(frozen=True)
-class ExactLine(GeneralOneByOne):
+class ExactLine(OneByOne):
     takes_general_form = True
 
     def unsupported(self, problem: Problem) -> str | None:

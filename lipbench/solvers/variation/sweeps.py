@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipbench.core.batch import Batch
-from lipbench.core.general.streams import GeneralOneByOne, Steps
 from lipbench.core.limits import wanted_gap
 from lipbench.core.problem import Problem
+from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.variation.direct import direct_rounds, measured_entries
 from lipbench.solvers.variation.grid import Layout
 from lipbench.solvers.variation.measurements import Measurements, measurements_of
@@ -22,7 +22,7 @@ PATIENCE = 15  # rounds, or half of all so far, in which the estimate has not fa
 
 
 @dataclass(frozen=True)
-class VariationSweeps(GeneralOneByOne):
+class VariationSweeps(OneByOne):
     """Compiled sweeps for total variation, with any operator, bounds and further terms."""
 
     takes_general_form = takes_penalty = True
