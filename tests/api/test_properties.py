@@ -132,3 +132,12 @@ def test_eps_just_above_the_smallest_residual(hair):
     assert floor < eps < floor * (1 + 10 * hair)
     assert_optimal(solve(A, x, eps, "l2"), A, x, eps, np.linalg.norm(ridge))
     assert solve(A, x, eps, "l1").status == "optimal"
+
+
+@pytest.mark.parametrize("scale", [1e-99, 1e-90, 1e-70])
+def test_a_tiny_x_has_the_same_answer_in_its_own_units(scale):
+    rng = np.random.default_rng(0)
+    A, x = rng.standard_normal((20, 50)), rng.standard_normal(20)
+    result = lipbench.solve(A, scale * x, scale)
+    assert result.status == "optimal"
+    assert result.cost / scale == pytest.approx(lipbench.solve(A, x, 1.0).cost, rel=2e-6)

@@ -22,16 +22,17 @@ from lipbench.core.solver import Solver
 
 # How long to look for a fit to a large problem, in bursts of ten iterations.
 MOST_BURSTS = 2000
+TINY = 1e-50  # a shorter x is rescaled
 
 
 def solve_batch(solver: Solver, batch: Batch, limits: Limits, first: int | None = None) -> Solved:
     """`first` is the number of the batch's first column, if the caller gave columns."""
     if batch.objective:
         return _solve_objective(solver, batch, limits)
-    # The squares of a tiny x would underflow. Scaling by a power of two changes no digit.
+    # The fourth powers of a tiny x would underflow. Scaling by a power of two changes no digit.
     units = np.ones(batch.eps.shape)
-    if rescaled := batch.bounds is None and some(batch.length < 1e-100):
-        tiny = (batch.length < 1e-100) & (batch.length > 0)
+    if rescaled := batch.bounds is None and some(batch.length < TINY):
+        tiny = (batch.length < TINY) & (batch.length > 0)
         least = batch.length[tiny].min(initial=1)
         require(least > 1e-280, "X has a column below 1e-280: change its units")
         units[tiny] = np.ldexp(1.0, np.frexp(batch.length[tiny])[1])

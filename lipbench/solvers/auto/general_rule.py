@@ -1,7 +1,7 @@
 """The default solver's rule for the general form."""
 
 from itertools import islice
-from math import prod
+from math import inf, prod
 
 from lipbench.core.batch import Batch
 from lipbench.core.general.normal import DENSE_SIDE
@@ -18,6 +18,7 @@ from lipbench.solvers.variation.sweeps import VariationSweeps
 FEW_UNKNOWNS = 300  # the interior-point method then costs less than a few hundred cheap steps
 FACTORISABLE = 20_000
 FIRST_ORDER_STEPS = 1500
+SWEEP_ROUNDS = 45  # of growing length: by then a dense factorisation would have been quicker
 
 
 def general_stages(batch: Batch) -> Stages:
@@ -29,7 +30,8 @@ def general_stages(batch: Batch) -> Stages:
     if factorised := batch.unknowns <= FEW_UNKNOWNS or _is_banded(batch):
         yield Stage(GeneralInteriorPoint())  # sums of norms, and matrices that can be factorised
     if batch.unknowns > FEW_UNKNOWNS:
-        yield Stage(VariationSweeps())  # total variation on a grid
+        rounds = SWEEP_ROUNDS if batch.unknowns <= DENSE_SIDE else inf
+        yield Stage(VariationSweeps(), rounds)  # total variation on a grid
     if batch.unknowns <= FACTORISABLE:
         if batch.unknowns <= DENSE_SIDE:
             _require_feasible(batch)
