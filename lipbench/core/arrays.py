@@ -83,6 +83,15 @@ def flat(stack: Array) -> Array:
     return stack.reshape(len(stack), -1)
 
 
+def spread(part: Array | None, rows: Array, rest: Array | float = 0) -> Array | None:
+    """The part in these rows of a stack, and `rest` in the others."""
+    if part is None:
+        return None
+    whole = np.full((len(rows), part.shape[1]), rest, part.dtype)
+    whole[rows] = part
+    return whole
+
+
 def phase(a: Array) -> Array:
     """The sign of real entries and the phase of complex ones; zero stays zero."""
     return divide(a, np.abs(a)) if np.iscomplexobj(a) else np.sign(a)

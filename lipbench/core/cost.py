@@ -141,8 +141,8 @@ class Cost:
         return NotImplementedError(f"the cost {type(self).__name__} needs a method: {method}")
 
 
-class StackedCost(Cost):
-    """A cost written once, for stacks: one unknown is a stack of one."""
+class StackedByProx(Cost):
+    """A cost written once, for stacks: one unknown is a stack of one. Its projection is derived."""
 
     is_thread_safe = True
 
@@ -152,11 +152,15 @@ class StackedCost(Cost):
     def polar(self, g: Array) -> float:
         return float(self.polar_many(g[None])[0])
 
-    def project(self, v: Array) -> Array:
-        return self.project_many(v[None])[0]
-
     def prox(self, v: Array, t: float) -> Array:
         return self.prox_many(v[None], np.array([t], dtype=float))[0]
+
+
+class StackedCost(StackedByProx):
+    """One that has its own projection and atom too."""
+
+    def project(self, v: Array) -> Array:
+        return self.project_many(v[None])[0]
 
     def atom(self, g: Array) -> Array:
         return self.atom_many(g[None])[0]

@@ -111,11 +111,14 @@ def cgls(
     return f, ~active
 
 
-def conjugate_gradients(system: Linear, b: Array, start: Array, shrink: float, limit: int) -> Array:
+def conjugate_gradients(
+    system: Linear, b: Array, start: Array, shrink: float, limit: int, inverse: Linear = np.asarray
+) -> Array:
     """Solve positive definite systems, a row each, until the residual has shrunk by this factor."""
     z, r = start, b - system(start)
-    direction, rr = r, dot(r, r)
-    enough = np.maximum(shrink**2 * rr, ROUNDING**2 * dot(b, b))
+    direction = inverse(r)  # the preconditioner
+    rr = dot(r, direction)
+    enough = np.maximum(shrink**2 * rr, ROUNDING**2 * dot(b, b) * divide(rr, dot(r, r)))
     for _ in range(limit):
         active = rr > enough
         if not active.any():
@@ -123,6 +126,6 @@ def conjugate_gradients(system: Linear, b: Array, start: Array, shrink: float, l
         q = system(direction)
         step = active * divide(rr, dot(direction, q))
         z, r = z + step * direction, r - step * q
-        rr, previous = dot(r, r), rr
-        direction = r + active * divide(rr, previous) * direction
+        rr, previous = dot(r, g := inverse(r)), rr
+        direction = g + active * divide(rr, previous) * direction
     return z

@@ -6,9 +6,10 @@ from math import inf, prod
 
 import numpy as np
 
-from lipbench.core.arrays import ROUNDING, Array, Shape, divide, dot, flat, norm
-from lipbench.core.cost import Cost, StackedCost, structure_of
+from lipbench.core.arrays import ROUNDING, Array, Shape, divide, dot, flat
+from lipbench.core.cost import Cost, StackedByProx, StackedCost, structure_of
 from lipbench.core.general.terms import Leaf, Selection
+from lipbench.core.orthant import OrthantCost
 from lipbench.core.structure import SumOfNorms, is_entrywise
 
 
@@ -76,23 +77,8 @@ class _Transformed(StackedCost):
         return self.leaf.operator.adjoint_many(y).reshape(like.shape)
 
 
-class _ByProx(Cost):
-    """Written for stacks, with the projection derived from the prox."""
-
-    is_thread_safe = True
-
-    def value(self, f: Array) -> float:
-        return float(self.value_many(f[None])[0])
-
-    def polar(self, g: Array) -> float:
-        return float(self.polar_many(g[None])[0])
-
-    def prox(self, v: Array, t: float) -> Array:
-        return self.prox_many(v[None], np.array([t], dtype=float))[0]
-
-
 @dataclass(frozen=True, eq=False)
-class _Blockwise(_ByProx):
+class _Blockwise(StackedByProx):
     """A cost for each block of a partition of the entries."""
 
     leaves: tuple[Leaf, ...]
@@ -111,7 +97,7 @@ class _Blockwise(_ByProx):
 
 
 @dataclass(frozen=True, eq=False)
-class _Nested(_ByProx):
+class _Nested(StackedByProx):
     """Sums of norms whose groups nest, the smallest first: their proxes then compose.
 
     Jenatton, Mairal, Obozinski and Bach, "Proximal Methods for Hierarchical Sparse Coding" (2011).
@@ -143,50 +129,17 @@ class _Nested(_ByProx):
 
 
 @dataclass(frozen=True, eq=False)
-class OnOrthant(StackedCost):
-    """A cost that sees only magnitudes, made infinite unless the entries are real and >= 0."""
-
-    cost: Cost
+class OnOrthant(OrthantCost):
+    _inner: Cost
 
     def norm_structure(self, shape: Shape) -> SumOfNorms | None:
-        inner = structure_of(self.cost, shape)
+        inner = structure_of(self._inner, shape)
         if isinstance(inner, SumOfNorms) and inner.labels is None:
             return SumOfNorms(weights=inner.weights, nonnegative=True)
         return None
 
     def defines(self, method: str) -> bool:
-        return self.cost.defines(method) if method == "atom" else super().defines(method)
-
-    def value_many(self, f: Array) -> Array:
-        allowed = _allowed(f)
-        stray = np.abs(flat(f - allowed)).max(axis=1)
-        # An average of allowed points can leave the orthant by rounding, but by no more.
-        outside = stray > 16 * ROUNDING * flat(allowed).real.max(axis=1)
-        return np.where(outside, inf, self.cost.value_many(allowed))
-
-    def polar_many(self, g: Array) -> Array:
-        return self.cost.polar_many(_allowed(g))
-
-    def project_many(self, v: Array) -> Array:
-        return self.cost.project_many(_allowed(v))
-
-    def prox_many(self, v: Array, t: Array) -> Array:
-        return self.cost.prox_many(_allowed(v), t)
-
-    def atom_many(self, g: Array) -> Array:
-        return self.cost.atom_many(_allowed(g))
-
-    def denoise_many(self, v: Array, eps: Array) -> Array:
-        """Where no allowed point is within eps, the nearest one."""
-        allowed = _allowed(v)
-        spent = norm(flat(v - allowed))[:, 0]
-        return self.cost.denoise_many(
-            allowed, np.sqrt(np.maximum((eps - spent) * (eps + spent), 0))
-        )
-
-
-def _allowed(v: Array) -> Array:
-    return np.maximum(v.real, 0.0).astype(np.result_type(v, float), copy=False)
+        return self._inner.defines(method) if method == "atom" else super().defines(method)
 
 
 def _joint_structure(leaves: Sequence[Leaf], shape: Shape) -> SumOfNorms | None:

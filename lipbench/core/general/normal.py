@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from lipbench.core.arrays import Array, as_real, divide, dot, from_real, is_sparse
+from lipbench.core.arrays import Array, as_real, from_real, is_sparse
 from lipbench.core.batch import Batch
 from lipbench.core.general.form import PROBED_ENTRIES, on_pairs, stored_matrix
 from lipbench.core.general.pseudoinverse import cosine_spectrum, factorise_definite, through_cosines
+from lipbench.core.linalg import conjugate_gradients
 from lipbench.core.probing import is_orthonormal
 
 DENSE_SIDE = 1200  # real unknowns, up to which the matrix is written out
@@ -24,7 +25,9 @@ class NormalEquations:
         self.inverse = self._inverse()
 
     def solve(self, b: Array, start: Array) -> Array:
-        return self._conjugate_gradients(b, start) if self.inverse is None else self.inverse(b)
+        if self.inverse is not None:
+            return self.inverse(b)
+        return conjugate_gradients(self._product, b, start, SHRINK, MOST_STEPS, self._roughly)
 
     def _product(self, z: Array) -> Array:
         form = self.batch.general
@@ -58,23 +61,7 @@ class NormalEquations:
         )
         return lambda b: from_real(sparse.solve(as_real(b).T).T, b)
 
-    def _conjugate_gradients(self, b: Array, z: Array) -> Array:
-        r = b - self._product(z)
-        direction = g = self._preconditioned(r)
-        size = dot(r, g)
-        enough = SHRINK**2 * size
-        for _ in range(MOST_STEPS):
-            if not (active := size > enough).any():
-                break
-            q = self._product(direction)
-            step = active * divide(size, dot(direction, q))
-            z, r = z + step * direction, r - step * q
-            g = self._preconditioned(r)
-            size, previous = dot(r, g), size
-            direction = g + active * divide(size, previous) * direction
-        return z
-
-    def _preconditioned(self, r: Array) -> Array:
+    def _roughly(self, r: Array) -> Array:
         if self.spectrum is None:
             return r
         typical = self.weight * self.batch.operator.norm() ** 2 / 4 + self.ridge

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lipbench.core.arrays import Array
+from lipbench.core.arrays import Array, spread
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
 from lipbench.core.driving.run import Run
@@ -80,19 +80,11 @@ class _Substituted(BatchSolver[SubstitutedState]):
 
 def _with_rest(now: Proposal, posed: Array) -> Proposal:
     """The rows that were not posed have the answer zero, and have finished."""
-
-    def spread(part: Array | None, rest: float) -> Array | None:
-        if part is None:
-            return None
-        whole = np.full((len(posed), part.shape[1]), rest, part.dtype)
-        whole[posed] = part
-        return whole
-
     finished = np.zeros((len(now.solution), 1), bool) if now.finished is None else now.finished
     return Proposal(
-        np.asarray(spread(now.solution, 0)),
-        spread(now.dual, 0),
-        finished=spread(finished, True),
-        gap=spread(now.gap, 0),
-        idle=spread(now.idle, False),
+        np.asarray(spread(now.solution, posed)),
+        spread(now.dual, posed),
+        finished=spread(finished, posed, True),
+        gap=spread(now.gap, posed),
+        idle=spread(now.idle, posed),
     )

@@ -13,6 +13,7 @@ import scipy
 
 from lipbench.core.arrays import ROUNDING, Array, as_real, floating
 from lipbench.core.batch import Batch
+from lipbench.core.general.form import on_pairs
 from lipbench.core.judging.rounding import NEGLIGIBLE, inner_radius, rounding
 from lipbench.core.limits import interruptible, may_overrun
 from lipbench.core.linalg import DENSE_ENTRIES
@@ -52,9 +53,7 @@ def real_matrix(batch: Batch) -> Array:
         matrix = batch.adjoint(np.eye(rows, dtype=batch.x.dtype)).conj()
     else:
         matrix = batch.forward(np.eye(columns, dtype=batch.x.dtype)).T
-    if not np.iscomplexobj(batch.x):
-        return floating(matrix)
-    return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, [[0, -1], [1, 0]])
+    return on_pairs(matrix) if np.iscomplexobj(batch.x) else floating(matrix)
 
 
 class Range:

@@ -10,7 +10,7 @@ from inspect import GEN_CLOSED, getgeneratorstate
 
 import numpy as np
 
-from lipbench.core.arrays import Array, dot, every, some
+from lipbench.core.arrays import Array, dot, every, some, spread
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
 from lipbench.core.driving.run import Run
@@ -121,22 +121,13 @@ def _for_the_batch(batch: Batch, s: ChainState, now: Proposal, ended: Array) -> 
         gap = np.where(ended, 0.0, np.inf if gap is None else gap)
     if every(s.working):
         return replace(now, finished=finished, gap=gap, diagnostics={})
-
-    def spread(part: Array, rest: Array) -> Array:
-        whole = rest.copy()
-        whole[s.working] = part
-        return whole
-
-    idle = ~s.working[:, None]
     return Proposal(
-        spread(now.solution, batch.zeros() if s.f is None else s.f),
-        None if now.dual is None else spread(now.dual, batch.x),
-        term_duals=None
-        if now.term_duals is None
-        else spread(now.term_duals, batch.general.zeros(len(batch))),
-        finished=None if finished is None else spread(finished, np.zeros_like(idle)),
-        gap=None if gap is None else spread(gap, np.full_like(batch.eps, np.inf)),
+        np.asarray(spread(now.solution, s.working, 0 if s.f is None else s.f)),
+        spread(now.dual, s.working, batch.x),
+        term_duals=spread(now.term_duals, s.working),
+        finished=spread(finished, s.working),
+        gap=spread(gap, s.working, np.inf),
         repair=now.repair,
         exact_zeros=now.exact_zeros,
-        idle=idle,
+        idle=~s.working[:, None],
     )

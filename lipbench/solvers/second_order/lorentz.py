@@ -12,10 +12,8 @@ from lipbench.core.arrays import Array
 
 class Cones:
     def __init__(self, dimensions: Array) -> None:
-        self.dimensions, self.bounds = (
-            dimensions,
-            np.append(0, np.cumsum(dimensions, dtype=np.int64)),
-        )
+        self.dimensions = dimensions
+        self.bounds = np.append(0, np.cumsum(dimensions, dtype=np.int64))
         self.heads = self.bounds[:-1]
         self.identity = np.zeros(self.bounds[-1])
         self.identity[self.heads] = 1

@@ -177,22 +177,8 @@ class Grid:
         spare: Array = np.zeros(sum(counts) * pitch + LANES, dtype)
         aligned = spare[-spare.ctypes.data % 64 // spare.itemsize :][: spare.size - LANES]
         rows = np.split(aligned.reshape(-1, pitch), np.cumsum(counts)[:-1])
-        (
-            f,
-            v,
-            x,
-            gain,
-            self.measured,
-            self.rows_of_g,
-            lower,
-            upper,
-            p,
-            q,
-            sigma,
-            inside,
-            tau,
-            self.sizes,
-        ) = rows
+        f, v, x, gain, self.measured, self.rows_of_g, lower, upper = rows[:8]  # for each channel
+        p, q, sigma, inside, tau, self.sizes = rows[8:]
         self.points, self.steps, self.data = (f, p, v, q), (tau, sigma, gain), (x, lower, upper)
         self.geometry = inside, self.strides, self.room
         self.f, self.p, self.x, self.g = f[:, at], p[:, at], x[:, at], self.rows_of_g[:, at]

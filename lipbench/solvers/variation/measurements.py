@@ -4,7 +4,6 @@ The closer M is to A A', the less the method feels the conditioning of A. Each c
 in coordinates of its own.
 """
 
-from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -12,8 +11,9 @@ import scipy
 
 from lipbench.core.arrays import Array, as_real, dot, flat, from_real, norm
 from lipbench.core.batch import Batch
-from lipbench.core.operator import SampledTransform, StackedOperator, is_tight
+from lipbench.core.operator import SampledTransform, is_tight
 from lipbench.core.probing import probe
+from lipbench.operators import DCT, Adjoint, Mask
 from lipbench.solvers.units import squared_norm
 from lipbench.solvers.variation.grid import Grid
 
@@ -225,7 +225,7 @@ def _deflation(batch: Batch) -> tuple[float, Array, Array] | None:
     def seen(where: Array, coefficients: Array) -> Array:
         spectra = np.zeros((len(coefficients), batch.unknowns), batch.x.dtype)
         spectra[:, where] = coefficients
-        return batch.forward(flat(_cosines(scipy.fft.idctn, spectra.reshape(-1, *shape))))
+        return batch.forward(DCT(shape).apply_many(spectra.reshape(-1, *shape)))
 
     constant, ripple = seen(smooth[:1], np.ones((1, 1))), seen(next_up, probe((1, COSINES), False))
     if norm(constant) ** 2 <= LEAST_DECAY * norm(ripple) ** 2:
@@ -234,30 +234,7 @@ def _deflation(batch: Batch) -> tuple[float, Array, Array] | None:
     groups = np.array_split(units, min(1 + len(units) * batch.unknowns // 2**20, len(units)))
     images = as_real(np.vstack([seen(smooth, group) for group in groups]))
     values, vectors = np.linalg.eigh(images @ images.T)
-    scale = max(_Rough(batch, smooth).norm() ** 2, 1e-6 * values[-1])
+    rough = batch.operator @ DCT(shape) @ Adjoint(Mask(shape, lowest[COSINES:]))
+    scale = max(rough.norm() ** 2, 1e-6 * values[-1])
     kept = values > 1e-3 * scale
     return 1.001 * scale, values[kept], (vectors[:, kept] / np.sqrt(values[kept])).T @ images
-
-
-class _Rough(StackedOperator):
-    """A, on the cosine coefficients other than some."""
-
-    def __init__(self, batch: Batch, smooth: Array) -> None:
-        self.operator = batch.operator
-        self.kept = np.ones(self.input_shape)
-        self.kept.flat[smooth] = 0
-
-    input_shape = property(lambda self: self.operator.input_shape)
-    output_shape = property(lambda self: self.operator.output_shape)
-    is_complex = property(lambda self: self.operator.is_complex)
-    is_complex_linear = property(lambda self: self.operator.is_complex_linear)
-
-    def apply_many(self, f: Array) -> Array:
-        return self.operator.apply_many(_cosines(scipy.fft.idctn, self.kept * f))
-
-    def adjoint_many(self, u: Array) -> Array:
-        return self.kept * _cosines(scipy.fft.dctn, self.operator.adjoint_many(u))
-
-
-def _cosines(transform: Callable[..., Array], stack: Array) -> Array:
-    return transform(stack, axes=range(1, stack.ndim), norm="ortho")

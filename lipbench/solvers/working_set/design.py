@@ -10,12 +10,12 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import scipy
 
 from lipbench import kernels
 from lipbench.core.arrays import Array, as_real, floating, in_memory_order, is_sparse
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
+from lipbench.core.general.form import on_pairs
 from lipbench.core.structure import SortedL1, SumOfNorms, is_entrywise
 
 DENSE_SHARE = 0.1  # of nonzeros, past which a sparse matrix is quicker with its zeros written out
@@ -131,22 +131,14 @@ class Design:
         """M as in `kernels.compressed`, or an empty one."""
         if not self.is_sparse:
             return np.empty(0), np.empty(0, np.uint32), np.empty(0, np.int64)
-        M = self.matrix.tocsc(copy=True)
+        M = (on_pairs(self.matrix) if self.parts == 2 else self.matrix).tocsc(copy=True)
         M.sum_duplicates()
-        if self.parts == 2:
-            blocks = _rotations(M.data).swapaxes(1, 2), M.indices, M.indptr
-            M = scipy.sparse.bsr_array(blocks, shape=(2 * self.columns, self.rows)).tocsr()
         return np.asarray(M.data, float), M.indices.astype(np.uint32), M.indptr.astype(np.int64)
 
 
 def is_real_l1(batch: Batch) -> bool:
     """Weighted or non-negative too: a cost that is linear on each orthant."""
     return is_entrywise(batch.structure) and not np.iscomplexobj(batch.x)
-
-
-def _rotations(z: Array) -> Array:
-    """Each complex number as the real 2 x 2 matrix that multiplies by it."""
-    return np.stack([z.conj(), 1j * z.conj()], axis=-1).view(float).reshape(*z.shape, 2, 2)
 
 
 def _column_labels(cost: SumOfNorms | SortedL1, columns: int, unknowns: int) -> Array | None:

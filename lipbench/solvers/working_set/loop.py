@@ -13,6 +13,7 @@ from lipbench import kernels
 from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.forms.objective import Penalised
 from lipbench.core.judging.certificate import dual_value, ray_scale
 from lipbench.core.judging.rounding import allowed_residual
 from lipbench.solvers.working_set.design import Design
@@ -128,11 +129,14 @@ def first_state(batch: Batch, columns: Columns, f: Array, r: Array) -> WorkingSe
 def take_stock(batch: Batch, s: WorkingSetState) -> None:
     """Make the pass, which gives the correlation and the gap."""
     s.correlation = batch.adjoint(s.r)
-    s.gap = _penalised_gap(batch, s) if s.goal.penalty else _gap(batch, s)
+    s.gap = _gap(batch, s)
 
 
 def _gap(batch: Batch, s: WorkingSetState) -> float:
     """What a certificate would find, without its products."""
+    if isinstance(penalised := batch.objective, Penalised):
+        value, polar = batch.value(s.f), batch.polar(s.correlation)
+        return penalised.estimated_gap(batch.x, s.r, value, s.r, polar).item()
     excess = (norm(s.r) / allowed_residual(batch)).item()
     scale = ray_scale(batch.x, batch.x - s.r, batch.eps).item()
     if not np.isfinite(scale):
@@ -141,13 +145,6 @@ def _gap(batch: Batch, s: WorkingSetState) -> float:
         scale = 1.0
     bound = divide(dual_value(batch, s.r), batch.polar(s.correlation) * scale * batch.value(s.f))
     return abs(1 - bound.item())
-
-
-def _penalised_gap(batch: Batch, s: WorkingSetState) -> float:
-    """With the residual, scaled into the dual's feasible set, as the dual point."""
-    u = s.r * s.goal.penalty / max(batch.polar(s.correlation).item(), s.goal.penalty)
-    primal = dot(s.r, s.r) / 2 + s.goal.penalty * batch.value(s.f)
-    return abs(1 - (dot(u, batch.x - u / 2) / primal).item())
 
 
 def growth(batch: Batch, now: Proposal) -> float:
