@@ -179,3 +179,8 @@ def test_wide_flat_regions_do_not_shrink_the_steps_to_nothing(side, seen, sigma)
     noise = sigma * rng.standard_normal(clean.shape)
     result = lipbench.solve(A, clean + noise, np.linalg.norm(noise), "tv", "tv-sweeps", tol=1e-4)
     assert result.status == "optimal"
+
+
+def test_a_fallback_is_given_the_time_to_catch_up_with_the_sweeps():
+    phantom = problems.RadialLines(side=32, lines=14).generate(np.random.default_rng(0)).problem
+    assert lipbench.solve(phantom.operator, phantom.measurement, 0, "tv").status == "optimal"

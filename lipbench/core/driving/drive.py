@@ -94,7 +94,7 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
             progress.gap = gap
             require_consistent(batch, solved.best, limits.tol)
             lost = (new.exhausted | ~np.isfinite(new.residual))[:, 0]
-            lost |= progress.stalled(rows[which], gap, residual, iterations[which])
+            lost |= progress.stalled(rows[which], (gap, residual, new.gap), iterations[which])
             verdict = np.where(lost & (status[which] == RUNNING), STALLED, status[which])
             status[which] = np.where(gap[:, 0] <= limits.tol, OPTIMAL, verdict)
             if some(untidy := blurred[rows] & (status == OPTIMAL)):
@@ -130,7 +130,7 @@ class _Progress:
     """When to check, and when each gap, or each residual without a gap, last fell by a tenth."""
 
     def __init__(self, count: int) -> None:
-        self.marks = np.full((count, 2), np.inf)
+        self.marks = np.full((count, 3), np.inf)
         self.since = np.zeros(count)
         self.doubted = np.full(count, np.inf)
         self.rounds = self.next_check = 0
@@ -152,10 +152,11 @@ class _Progress:
         self.doubted[rows] = np.where(believed & (gap > 0), gap, self.doubted[rows])
         return believed
 
-    def stalled(self, rows: Array, gap: Array, residual: Array, iterations: Array) -> Array | bool:
+    def stalled(self, rows: Array, measures: tuple[Array, ...], iterations: Array) -> Array | bool:
+        """The iterate's own gap counts too, for a fallback must first catch up with the best."""
         if self.rounds < PATIENCE // 8:
             return False
-        now = np.hstack([gap, residual])
+        now = np.hstack(measures)
         gained = (now < 0.9 * self.marks[rows]).any(axis=1)
         self.marks[rows[gained]], self.since[rows[gained]] = now[gained], iterations[gained]
         return iterations - self.since[rows] > np.maximum(PATIENCE, iterations / 2)

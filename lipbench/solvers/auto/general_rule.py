@@ -23,6 +23,7 @@ SWEEP_ROUNDS = 45  # of growing length: by then a dense factorisation would have
 
 def general_stages(batch: Batch) -> Stages:
     """A solver refuses a structure that is not its own, and its stage is then skipped."""
+    small = batch.unknowns * (1 + batch.general.is_complex) <= DENSE_SIDE
     if batch.general.box and is_tight(batch.operator):
         _require_feasible(batch)
     if batch.unknowns == max(batch.operator.input_shape):
@@ -30,16 +31,16 @@ def general_stages(batch: Batch) -> Stages:
     if factorised := batch.unknowns <= FEW_UNKNOWNS or _is_banded(batch):
         yield Stage(GeneralInteriorPoint())  # sums of norms, and matrices that can be factorised
     if batch.unknowns > FEW_UNKNOWNS:
-        rounds = SWEEP_ROUNDS if batch.unknowns <= DENSE_SIDE else inf
+        rounds = SWEEP_ROUNDS if small else inf
         yield Stage(VariationSweeps(), rounds)  # total variation on a grid
     if batch.unknowns <= FACTORISABLE:
-        if batch.unknowns <= DENSE_SIDE:
+        if small:
             _require_feasible(batch)
         yield Stage(GeneralAdaptiveCP(), FIRST_ORDER_STEPS)
         # Long rows, as in tomography, fill a large factor in: it would take minutes.
-        if not factorised and (batch.unknowns <= DENSE_SIDE or has_sparse_rows(batch)):
+        if not factorised and (small or has_sparse_rows(batch)):
             yield Stage(GeneralInteriorPoint())
-        if batch.unknowns <= DENSE_SIDE:
+        if small:
             yield Stage(CSalsa(), FIRST_ORDER_STEPS)
     yield Stage(GeneralAdaptiveCP(), last=True)
 
