@@ -162,7 +162,7 @@ def _entry_penalties(reach: ndarray, g: ndarray, sign: ndarray, entry: ndarray) 
         strongest = up if up > down else down
         entry[j] = strongest if (sign[j] == 0) & (strongest > 0) else 0.0
     bits = entry.view(np.int64)
-    top, best = largest_bits(bits[None], 0), 0
+    top, best = largest_bits(bits.reshape(1, -1), 0), 0
     for j in range(len(g)):
         best = max(best, j if bits[j] == top else 0)
     return best

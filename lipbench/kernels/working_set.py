@@ -23,7 +23,7 @@ SETTLED = 1e-8  # a correlation may exceed the penalty by this share
 def strongest(sizes: ndarray, count: int) -> ndarray:
     """The places of the largest sizes, in order: so many, or all that are above zero."""
     bits = sizes.view(np.int64)  # sizes sort as their bits do, so bisect on those
-    low, high, above = 0, largest_bits(bits[None], 0), 0  # that many are above `high`
+    low, high, above = 0, largest_bits(bits.reshape(1, -1), 0), 0  # that many are above `high`
     while above < count and high - low > 1:
         middle, found = low + (high - low) // 2, 0
         for j in range(len(bits)):
@@ -160,4 +160,5 @@ def _slots(size: int, freed: ndarray, count: int) -> tuple[ndarray, ndarray]:
 
 @inlined
 def _largest(sizes: ndarray) -> float:
-    return np.full(1, largest_bits(sizes.view(np.int64)[None], 0)).view(np.float64)[0]
+    top = largest_bits(sizes.view(np.int64).reshape(1, -1), 0)
+    return np.full(1, top).view(np.float64)[0]
