@@ -15,7 +15,6 @@ from numpy import ndarray
 
 from lipbench.kernels import cholesky
 from lipbench.kernels.jit import inlined, kernel
-from lipbench.kernels.rows import largest_bits
 
 # A column with less than this share of its squared norm outside the support's span lies in it.
 DEPENDENT = 1e-12
@@ -161,8 +160,11 @@ def _entry_penalties(reach: ndarray, g: ndarray, sign: ndarray, entry: ndarray) 
         up, down = g[j] * reach[0, j], -g[j] * reach[1, j]
         strongest = up if up > down else down
         entry[j] = strongest if (sign[j] == 0) & (strongest > 0) else 0.0
-    bits = entry.view(np.int64)
-    top, best = largest_bits(bits.reshape(1, -1), 0), 0
+    # Floats that are not negative sort as their bits do, and a maximum of integers vectorises.
+    bits, top = entry.view(np.int64), 0
+    for j in range(len(g)):
+        top = max(top, bits[j])
+    best = 0
     for j in range(len(g)):
         best = max(best, j if bits[j] == top else 0)
     return best
