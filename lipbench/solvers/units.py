@@ -5,6 +5,7 @@ import numpy as np
 from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.operator import is_tight
+from lipbench.core.structure import SingularValueSum
 
 
 def prox_level(
@@ -20,7 +21,8 @@ def prox_level(
     def gain() -> float:
         noise = np.random.default_rng(0).standard_normal((1, batch.x.shape[1]))
         correlation = batch.adjoint((noise / norm(noise)).astype(batch.x.dtype))
-        return max(batch.polar(correlation).item(), batch.polar(-correlation).item()) or 1.0
+        signs = (1,) if isinstance(batch.structure, SingularValueSum) else (1, -1)  # each an SVD
+        return max(batch.polar(sign * correlation).item() for sign in signs) or 1.0
 
     penalty = np.maximum(batch.eps, norm(batch.x) / 50) * (
         known_gain or batch.once("noise gain", gain)

@@ -11,6 +11,7 @@ import numpy as np
 from lipbench.core.arrays import Array, as_real, divide, dot, from_real, norm
 from lipbench.core.batch import Batch
 from lipbench.core.linalg import Linear
+from lipbench.core.structure import SumOfNorms
 
 Fits = Iterator[tuple[Array, Array, float]]
 
@@ -34,6 +35,8 @@ def one_sided(batch: Batch) -> bool:
     """Whether the cost is infinite somewhere, or there are bounds."""
     if batch.form:
         return batch.form.box is not None
+    if batch.structure is not None:
+        return isinstance(batch.structure, SumOfNorms) and batch.structure.nonnegative
     return batch.once("one-sided", lambda: not np.isfinite(batch.value(probes(batch))).all())
 
 

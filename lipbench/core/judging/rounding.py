@@ -25,7 +25,7 @@ from lipbench.core.arrays import (
 from lipbench.core.batch import Batch
 from lipbench.core.operator import frobenius_norm, is_tight
 from lipbench.core.probing import RESCALINGS, noise
-from lipbench.core.structure import is_l1
+from lipbench.core.structure import SingularValueSum
 
 # A residual below this share of norm(x) counts as zero: floating point cannot meet eps = 0.
 EXACT = 1e-10
@@ -111,8 +111,8 @@ def _quick_bounds(batch: Batch) -> Rounding:
 
 def _largest_polar(batch: Batch) -> float:
     """Of a vector with no entry above one in size. For every built-in cost, that is all ones."""
-    if is_l1(batch.structure):
-        return 1.0
+    if isinstance(batch.structure, SingularValueSum):  # which spares an SVD
+        return batch.unknowns**0.5
     ones = np.ones((1, batch.unknowns), batch.x.dtype)
     polars = (batch.polar(sign * ones).item() for sign in (1, -1))
     return next((polar for polar in polars if 0 < polar < np.inf), 1.0)
