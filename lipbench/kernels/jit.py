@@ -47,8 +47,8 @@ def _load_without_compiler(store: Any) -> None:
     store.load_overload = load
 
 
-# For parts of other kernels.
-inlined = numba.njit(**_SETTINGS)
+# For parts of other kernels. Once inlined, they no longer count references to their arrays.
+inlined = numba.njit(**_SETTINGS, forceinline=True)
 
 # Contiguous real arrays that a kernel only reads. Declaring them lets one compiled version serve
 # writable and read-only arguments alike.
