@@ -19,6 +19,7 @@ from lipbench.core.general.form import on_pairs
 from lipbench.core.structure import SortedL1, SumOfNorms, is_entrywise
 
 DENSE_SHARE = 0.1  # of nonzeros, past which a sparse matrix is quicker with its zeros written out
+MOST_WRITTEN = 2**25  # entries: past that, the memory matters more
 
 
 class Design:
@@ -28,7 +29,7 @@ class Design:
         cost, is_complex = batch.structure, np.iscomplexobj(batch.x)
         assert isinstance(cost, SumOfNorms | SortedL1)
         matrix: Any = batch.operator.matrix() if batch.operator.has_matrix else None
-        if is_sparse(matrix) and matrix.nnz > DENSE_SHARE * prod(matrix.shape):
+        if is_sparse(matrix) and prod(matrix.shape) < min(matrix.nnz / DENSE_SHARE, MOST_WRITTEN):
             matrix = matrix.toarray()
         self.matrix, self.is_sparse = matrix, is_sparse(matrix)
         self.is_dense = isinstance(matrix, np.ndarray)
