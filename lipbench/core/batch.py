@@ -74,9 +74,8 @@ class Batch:
 
     def through(self, operator: Operator) -> "Batch":
         """With another view of the operator, and without another pass over x."""
-        twin = object.__new__(Batch)
-        vars(twin).update(vars(self), operator=operator, length=self.length)
-        vars(twin).pop("tightest", None)
+        twin = replace(self, operator=operator)
+        vars(twin)["length"] = self.length
         return twin
 
     def problem(self, row: int = 0) -> Problem:

@@ -28,7 +28,7 @@ def for_general_form(solver: Solver, batch: Batch, tol: float, stepwise: bool) -
         raise UnsupportedError(
             f"this solver has not said that it takes {what}; use auto, cp, cp-adaptive or csalsa"
         )
-    if reason := solver.unsupported(batch.problem(int(batch.eps.argmin()))):
+    if reason := solver.unsupported(batch.tightest):
         raise UnsupportedError(reason)
     return solver.general_variant() if stepwise and isinstance(solver, BatchSolver) else solver
 

@@ -5,9 +5,14 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
-from lipbench.core.judging.rounding import EXACT
 from lipbench.solvers.working_set.design import Design
-from lipbench.solvers.working_set.gram import MOST_COLUMNS, GramColumns, Support, ball_extents
+from lipbench.solvers.working_set.gram import (
+    MOST_COLUMNS,
+    GramColumns,
+    Support,
+    ball_extents,
+    final_aim,
+)
 from lipbench.solvers.working_set.loop import WorkingSetState, take_stock
 
 # The entries that compiled rounds may read in one go. A larger matrix gets its passes from BLAS,
@@ -39,7 +44,8 @@ class StoredEntryColumns(EntryColumns):
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self.all_extents, self.spare = ball_extents(design.weights, design.nonnegative), 0
+        self.all_extents = ball_extents(design.weights, design.nonnegative)
+        self.idle_allowed = 0  # columns that may stay in the set unused
 
     def round(self, batch: Batch, s: WorkingSetState) -> None:
         design, support, size = self.design, self.support, len(self.groups)
@@ -54,14 +60,14 @@ class StoredEntryColumns(EntryColumns):
                 (s.f[0], s.r[0], s.correlation[0]),
                 (self._room, self.gram, support.factor), members, support.entries,
                 size, support.count,
-                max(s.goal.eps * (1 - 1e-12), EXACT / 10 * batch.length.item()), s.goal.penalty,
-                s.penalty, self.trust, MOST_COLUMNS if batch.path else self.spare,
+                final_aim(s.goal.eps, batch.length).item(), s.goal.penalty,
+                s.penalty, self.trust, MOST_COLUMNS if batch.path else self.idle_allowed,
                 s.most_nonzeros, ROUNDS_WORK,
             )
         )  # fmt: skip
         self.groups = self.indices = members[:size]
         self.bounds, self.taken = np.arange(size + 1), self.taken + taken
-        self.spare += 2 * passes + 2
+        self.idle_allowed += 2 * passes + 2
         batch.charge(passes)
         if not s.gap <= kernels.working_set.SETTLED:
             take_stock(batch, s)

@@ -138,13 +138,18 @@ def ball_extents(weights: Array, nonnegative: bool) -> Array:
     return np.array([[1.0], [not nonnegative]]) / weights
 
 
+def final_aim(eps: Array | float, length: Array) -> Array:
+    """Just inside eps, or a residual that counts as zero."""
+    return np.maximum(eps * (1 - 1e-12), EXACT / 10 * length)
+
+
 def aim(eps: Array | float, length: Array, residual: Array) -> tuple[Array, Array]:
     """The residual for this round to aim at, and whether that is eps itself.
 
     A Gram matrix holds squares, so a round can shrink the residual only so far before it must
     start again from the true one.
     """
-    goal, within_reach = np.maximum(eps * (1 - 1e-12), EXACT / 10 * length), 1e-4 * residual
+    goal, within_reach = final_aim(eps, length), 1e-4 * residual
     return np.maximum(goal, within_reach), goal >= within_reach
 
 
