@@ -22,6 +22,7 @@ class State:
 
     def keep(self, rows: Array) -> None:
         """Drop the problems that have ended, so that the solver need not know of them."""
+        inner: dict[int, State] = {}  # two fields may hold one state, which must shrink only once
         for name in (each.name for each in fields(self)):
             value = getattr(self, name)
             if isinstance(value, np.ndarray):
@@ -32,7 +33,9 @@ class State:
                     )
                 setattr(self, name, value[rows])
             elif isinstance(value, State):
-                value.keep(rows)
+                inner[id(value)] = value
+        for state in inner.values():
+            state.keep(rows)
 
 
 @dataclass(eq=False, slots=True)

@@ -163,6 +163,18 @@ def test_many_and_a_path_agree_with_single_solves():
         assert path[0].cost < path[1].cost < path[2].cost == pytest.approx(each[0], rel=2e-6)
 
 
+def test_problems_of_a_batch_may_end_just_after_a_restart():
+    rng = np.random.default_rng(0)
+    A = operators.Mask((20, 20), rng.random((20, 20)) < 0.5)
+    images = np.kron(rng.random((24, 4, 4)), np.ones((5, 5)))
+    X = np.stack([A.apply(f + 0.05 * rng.standard_normal(f.shape)) for f in images], axis=-1)
+    many = lipbench.solve_many(A, X, sigma=0.05, bounds=(0, 1))
+    assert (many.status == "optimal").all()
+    # Without the upper bound, the problem can only be cheaper.
+    plain = lipbench.solve_many(np.eye(len(X)), X, sigma=0.05, cost="nonnegative-l1")
+    assert (many.cost >= plain.cost * (1 - 2e-6)).all()
+
+
 def test_an_unfinished_solve_still_keeps_its_bounds():
     with warnings.catch_warnings(action="ignore"):
         result = Case.drawn("tv-2d", 0, bounds=(0.1, 1)).solve(solver="cp", max_iterations=2)
