@@ -31,7 +31,6 @@ def check_entries(operator: Operator, x: Array) -> None:
     if isinstance(matrix, np.ndarray):
         require_finite("A", matrix)
     else:
-        matrix = matrix.tocsr()
         require_finite("A", matrix.data, lambda at: [axis[at] for axis in matrix.tocoo().coords])
 
 

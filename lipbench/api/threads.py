@@ -2,15 +2,18 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache, lru_cache
-from threading import Event
+from threading import Event, Lock
 from typing import Any, TypeVar
 
 import numpy as np
 
 T = TypeVar("T")
+
+_limiting = Lock()
 
 
 @lru_cache(maxsize=1)
@@ -39,13 +42,26 @@ def _uses_accelerate() -> bool:
     return built_with.get("Build Dependencies", {}).get("blas", {}).get("name") == "accelerate"
 
 
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The limit is the whole process's. Of calls that overlap, only one may set and restore it."""
+    if not _limiting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas(len(sys.modules)).limit(limits=1):
+            yield
+    finally:
+        _limiting.release()
+
+
 def run_all(work: Callable[[T], None], items: Sequence[T], threads: int, cancel: Event) -> None:
     """On an error or Ctrl-C, set `cancel`, which the work must heed, and start no more."""
     if min(threads, len(items)) == 1:
         for item in items:
             work(item)
         return
-    with _blas(len(sys.modules)).limit(limits=1):
+    with _one_blas_thread():
         pool = ThreadPoolExecutor(threads)
         try:
             futures = [pool.submit(work, item) for item in items]

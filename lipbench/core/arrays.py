@@ -115,6 +115,24 @@ def in_memory_order(matrix: Array) -> tuple[Array, bool]:
     return read_only(np.ascontiguousarray(matrix if by_rows else matrix.T)), by_rows
 
 
+def canonical(matrix: Any) -> Any:
+    """A sparse matrix by rows, in double precision, with sorted indices and no duplicates.
+
+    SciPy puts a matrix in that order in place, during many an operation that looks harmless. So
+    the result shares the given one's arrays only if they are in order already.
+    """
+    sparse, dtype = sys.modules["scipy.sparse"], complex if matrix.dtype.kind == "c" else float
+    if type(matrix) is sparse.csr_array and matrix.dtype == dtype and matrix.has_canonical_format:
+        return matrix
+    if matrix.format == "coo":  # its duplicates must not be summed as small integers
+        matrix = sparse.coo_array((matrix.data.astype(dtype), matrix.coords), matrix.shape)
+    rows = sparse.csr_array(matrix, dtype=dtype)
+    if not rows.has_canonical_format:
+        rows = rows.copy()
+        rows.sum_duplicates()
+    return rows
+
+
 def is_sparse(matrix: Any) -> bool:
     """Without importing SciPy's sparse module, which takes longer than many a solve."""
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(matrix)

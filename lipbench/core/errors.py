@@ -1,9 +1,14 @@
 """What lipbench raises. Imports nothing heavy: the command line needs these to start."""
 
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from math import inf
+from threading import RLock
 from typing import Any
+
+_filtering = RLock()
 
 
 class InputError(ValueError):
@@ -36,6 +41,14 @@ class InfeasibleError(InputError):
 
 class ConvergenceWarning(UserWarning):
     """A solve ended without a certificate."""
+
+
+@contextmanager
+def ignoring(category: type[Warning] = Warning, message: str = "") -> Iterator[None]:
+    """Python's filters are the whole process's, so threads that overlapped would leave ours in."""
+    with _filtering, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
+        yield
 
 
 def require(condition: object, message: str) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lipbench.core.arrays import Array, Shape, flat, floating, is_sparse, safe_norm
+from lipbench.core.arrays import Array, Shape, canonical, flat, floating, is_sparse, safe_norm
 from lipbench.core.errors import require
 
 
@@ -177,6 +177,7 @@ class Counted(StackedOperator):
 
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
+        self._matrix: Any = None
         self._norm: float | None = None
         self._frobenius_norm: float | None = None
         self.products = 0
@@ -202,7 +203,9 @@ class Counted(StackedOperator):
 
     def matrix(self) -> Any:
         self.reads_matrix = True
-        return self._operator.matrix()
+        if self._matrix is None:
+            self._matrix = matrix_of(self._operator)
+        return self._matrix
 
     def norm(self) -> float:
         if self._norm is None:
@@ -214,14 +217,20 @@ class Counted(StackedOperator):
         return self._operator.sampled_transform()
 
 
+def matrix_of(operator: Operator) -> Any:
+    """The stored matrix, safe to hand to SciPy even if it is a plugin's own."""
+    matrix = operator.matrix()
+    return canonical(matrix) if is_sparse(matrix) else matrix
+
+
 def frobenius_norm(operator: Operator) -> float:
     """Of the stored matrix. It is not finite if an entry is not."""
     if isinstance(operator, Counted):
         if operator._frobenius_norm is None:
             operator._frobenius_norm = frobenius_norm(operator._operator)
         return operator._frobenius_norm
-    matrix = operator.matrix()
-    entries = matrix.tocsr().data if is_sparse(matrix) else np.ravel(matrix, "K")
+    matrix = matrix_of(operator)
+    entries = matrix.data if is_sparse(matrix) else np.ravel(matrix, "K")
     return safe_norm(floating(entries)[None]).item()
 
 

@@ -6,9 +6,8 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import scipy
 
-from lipbench.core.arrays import Array, Shape, flat, floating, is_sparse, read_only
+from lipbench.core.arrays import Array, Shape, canonical, flat, floating, is_sparse, read_only
 from lipbench.core.errors import require
 from lipbench.core.operator import StackedOperator
 
@@ -28,8 +27,7 @@ class Matrix(StackedOperator):
 
     def __post_init__(self) -> None:
         if is_sparse(self.entries):
-            dtype = complex if np.iscomplexobj(self.entries) else float
-            entries = scipy.sparse.csr_array(self.entries, dtype=dtype)
+            entries = canonical(self.entries)
         else:
             entries = floating(self.entries)
             entries = read_only(entries if entries.flags.forc else np.ascontiguousarray(entries))

@@ -1,6 +1,5 @@
 """Other libraries' matrix-free operators."""
 
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from lipbench.core.arrays import Array, Shape, is_sparse
-from lipbench.core.errors import InputError, require
+from lipbench.core.errors import InputError, ignoring, require
 from lipbench.core.operator import Operator
 from lipbench.core.probing import Product, probe
 from lipbench.operators.matrix import Matrix
@@ -46,10 +45,8 @@ class Wrapped(Operator):
         for name, stated in (("domain", self.domain), ("range", self.range)):
             valid = stated in (None, "real", "complex")
             require(valid, f'{name} must be "real" or "complex", not {stated!r}')
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
-            for name, value in zip(("domain", "range", "_ordinary"), self._probe(), strict=True):
-                object.__setattr__(self, name, value)
+        for name, value in zip(("domain", "range", "_ordinary"), self._probe(), strict=True):
+            object.__setattr__(self, name, value)
 
     @cached_property
     def input_shape(self) -> Shape:
@@ -170,11 +167,17 @@ def _call(product: Product, v: Array) -> Array:
     return image.astype(complex if image.dtype.kind == "c" else float, order="C").ravel()
 
 
+def _on_complex(product: Product, v: Array) -> Array:
+    """A probe, whose imaginary part the operator may well drop."""
+    with ignoring(np.exceptions.ComplexWarning):
+        return _call(product, v)
+
+
 def _on_real(product: Product, v: Array, claims_real: bool) -> Array:
     """Real values, in the type that the operator declares if it takes that."""
     for dtype in (float, complex) if claims_real else (complex, float):
         try:
-            return _call(product, v.astype(dtype))
+            return _call(product, v) if dtype is float else _on_complex(product, v.astype(complex))
         except TypeError as error:
             failure = error
     raise InputError(
@@ -186,7 +189,7 @@ def _on_real(product: Product, v: Array, claims_real: bool) -> Array:
 def _attempt(product: Product, imaginary: Array, like: Array) -> Array:
     """Zero, if the product refuses complex input."""
     try:
-        return _call(product, imaginary)
+        return _on_complex(product, imaginary)
     except (TypeError, ValueError):
         return np.zeros_like(like)
 

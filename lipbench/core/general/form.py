@@ -15,7 +15,7 @@ from lipbench.core.errors import require
 from lipbench.core.general.box import Bounds, Box
 from lipbench.core.general.merging import plain_cost
 from lipbench.core.general.terms import Leaf, Selection, leaves_of
-from lipbench.core.operator import Composition, Operator
+from lipbench.core.operator import Composition, Operator, matrix_of
 
 # A map that is known only by its products is written out if it has at most so many entries.
 PROBED_ENTRIES = 2**22
@@ -136,7 +136,7 @@ def stored_matrix(operator: Operator) -> Any:
         return None if outer is None or inner is None else outer @ inner
     if not operator.has_matrix:
         return None
-    matrix = operator.matrix()
+    matrix = matrix_of(operator)
     columns = prod(operator.input_shape) // matrix.shape[1]
     if columns == 1:
         return matrix

@@ -132,8 +132,7 @@ class Design:
         """M as in `kernels.compressed`, or an empty one."""
         if not self.is_sparse:
             return np.empty(0), np.empty(0, np.uint32), np.empty(0, np.int64)
-        M = (on_pairs(self.matrix) if self.parts == 2 else self.matrix).tocsc(copy=True)
-        M.sum_duplicates()
+        M = (on_pairs(self.matrix) if self.parts == 2 else self.matrix).tocsc()
         return np.asarray(M.data, float), M.indices.astype(np.uint32), M.indptr.astype(np.int64)
 
 
