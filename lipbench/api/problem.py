@@ -81,6 +81,8 @@ def scalars(solved: Solved, batch: Batch) -> Array:
     if batch.objective:
         cost, eps = batch.value(best.solution), best.residual
         value = batch.objective.value(best.residual, cost)
+    elif batch.form and not cost.all():  # the solution may only be the rounding of a free point
+        cost = value = batch.value(best.solution)
     if penalty is None:
         penalty = _matching_penalty(batch, best, eps, cost)
     columns = cost, best.lower_bound, best.gap, best.residual, eps

@@ -1,6 +1,6 @@
 """Weighted least squares: each measurement and its row of A, times the root of its weight."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from lipbench.api.inputs import as_array
 from lipbench.api.posing import Posed
 from lipbench.api.stored import stored
-from lipbench.core.arrays import Array, Shape, flat, is_sparse
+from lipbench.core.arrays import Array, flat, is_sparse
 from lipbench.core.errors import InputError, require
-from lipbench.core.operator import Operator, StackedOperator
+from lipbench.core.operator import Diagonal, Operator
 from lipbench.operators.mask import Mask
 from lipbench.operators.matrix import Matrix
 
@@ -58,23 +58,4 @@ def _scaled_rows(operator: Operator, roots: Array) -> Operator:
     if not roots.all():
         shape = tuple(operator.output_shape)
         operator, roots = Mask(shape, (roots > 0).reshape(shape)) @ operator, roots[roots > 0]
-    return operator if (roots == 1).all() else _Diagonal(roots) @ operator
-
-
-@dataclass(frozen=True, eq=False)
-class _Diagonal(StackedOperator):
-    entries: Array
-
-    has_trusted_products = is_thread_safe = True
-
-    @property
-    def input_shape(self) -> Shape:
-        return self.entries.shape
-
-    output_shape = input_shape
-
-    def apply_many(self, f: Array) -> Array:
-        return self.entries * f
-
-    def adjoint_many(self, u: Array) -> Array:
-        return self.entries * u
+    return operator if (roots == 1).all() else Diagonal(roots) @ operator

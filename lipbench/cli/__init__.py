@@ -1,5 +1,6 @@
 """The command line. Each command is a small module that imports its work only when called."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -51,3 +52,15 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except SystemExit as ended:
+        _leave_work_behind(ended.code)
+        raise
+
+
+def _leave_work_behind(status: object) -> None:
+    """Python would wait for a factorisation that a time limit has cut off."""
+    limits = sys.modules.get("lipbench.core.limits")
+    if limits and limits.is_work_left_behind():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status if isinstance(status, int) else 0)

@@ -1,11 +1,12 @@
 """When a solve must end, and how long work inside an iteration comes to know."""
 
+import atexit
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextvars import ContextVar, copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
-from threading import Event
+from threading import Event, Thread
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -15,7 +16,9 @@ from lipbench.kernels import seconds_compiling
 T = TypeVar("T")
 
 GRACE = 0.2  # the seconds past the deadline that an iteration has to finish in
-QUICK_ENTRIES = 2**17  # a matrix of this size is factorised well within that
+CERTIFICATE_GRACE = 0.8  # the further seconds that the last certificate has
+QUICK_ENTRIES = 2**17  # a dense matrix of this size is factorised well within the grace
+SECOND_ENTRIES = 2**20  # and one of this size within a second, which Ctrl-C can wait for
 
 
 @dataclass(frozen=True)
@@ -39,16 +42,29 @@ class Overdue(BaseException):
     """Not an `Exception`, so that it passes through a solver's own handlers."""
 
 
+_of_the_solve: ContextVar[Limits | None] = ContextVar("of the solve", default=None)
 _enforced: ContextVar[Limits | None] = ContextVar("enforced", default=None)
+_left_behind: list[Future[Any]] = []  # by solves whose time ran out
+
+
+def solving(limits: Limits, work: Callable[[], T]) -> T:
+    """The work is a whole solve. Only the parts of it that ask for that are cut short."""
+    return _within(_of_the_solve, limits, work)
 
 
 def enforcing(limits: Limits, work: Callable[[], T]) -> T:
     """Once time is up, a product or a factorisation within the work raises `Overdue`."""
-    token = _enforced.set(limits)
-    try:
+    return _within(_enforced, limits, work)
+
+
+def unless_overdue(work: Callable[[], T]) -> T | None:
+    """For the open-ended parts of a certificate, which it can do without."""
+    if (limits := _of_the_solve.get()) is None:
         return work()
-    finally:
-        _enforced.reset(token)
+    try:
+        return enforcing(replace(limits, deadline=limits.deadline + CERTIFICATE_GRACE), work)
+    except Overdue:
+        return None
 
 
 def require_time() -> None:
@@ -63,22 +79,54 @@ def wanted_gap() -> float:
 
 
 def may_overrun(matrix: Array) -> bool:
-    """Whether there is a time limit that work on so large a matrix could miss."""
-    limits = _enforced.get()
-    return limits is not None and limits.deadline < inf and matrix.size > QUICK_ENTRIES
+    """Whether work on so large a dense matrix could miss a time limit, or keep Ctrl-C waiting."""
+    if matrix.size <= QUICK_ENTRIES or not (limits := _enforced.get() or _of_the_solve.get()):
+        return False
+    return limits.deadline < inf or matrix.size > SECOND_ENTRIES
 
 
 def interruptible(factorise: Callable[..., T], matrix: Array, *more: Any) -> T:
-    """LAPACK cannot be stopped, so under a time limit it runs on a thread that can be left behind.
+    """LAPACK cannot be stopped, so a large matrix goes to a thread that can be left behind."""
+    if may_overrun(matrix):
+        return on_own_thread(lambda: factorise(matrix, *more))
+    return factorise(matrix, *more)
 
-    The work must change nothing shared, and release the GIL, as `numpy.linalg` does.
-    """
-    if not may_overrun(matrix):
-        return factorise(matrix, *more)
+
+def on_own_thread(work: Callable[[], T]) -> T:
+    """The work must change nothing shared, and release the GIL, as `numpy.linalg` does."""
     require_time()
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(copy_context().run, factorise, matrix, *more)
-    pool.shutdown(wait=False)
-    while not wait([future], timeout=GRACE / 2).done:
-        require_time()
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    try:
+        while not wait([future], timeout=GRACE / 2).done:
+            require_time()
+    except Overdue:
+        _left_behind.append(future)
+        future.add_done_callback(_left_behind.remove)
+        raise
     return future.result()
+
+
+def is_work_left_behind() -> bool:
+    return bool(_left_behind)
+
+
+@atexit.register
+def _wait_for_work_left_behind() -> None:
+    """BLAS frees its buffers as the process ends, which could crash a thread that uses them."""
+    wait(list(_left_behind))
+
+
+def _within(variable: ContextVar[Limits | None], limits: Limits, work: Callable[[], T]) -> T:
+    token = variable.set(limits)
+    try:
+        return work()
+    finally:
+        variable.reset(token)

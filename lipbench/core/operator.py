@@ -172,6 +172,27 @@ class Composition(StackedOperator):
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Diagonal(StackedOperator):
+    """Each entry times a real factor."""
+
+    entries: Array
+
+    has_trusted_products = is_thread_safe = True
+
+    @property
+    def input_shape(self) -> Shape:
+        return self.entries.shape
+
+    output_shape = input_shape
+
+    def apply_many(self, f: Array) -> Array:
+        return self.entries * f
+
+    def adjoint_many(self, u: Array) -> Array:
+        return self.entries * u
+
+
 class Counted(StackedOperator):
     """One run's view of an operator: it counts products, and notes any read of the matrix."""
 

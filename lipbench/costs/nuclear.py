@@ -7,6 +7,7 @@ import numpy as np
 
 from lipbench.core.arrays import Array, Shape
 from lipbench.core.cost import StackedCost
+from lipbench.core.limits import interruptible
 from lipbench.core.structure import SingularValueSum
 from lipbench.costs.l1 import L1
 
@@ -45,13 +46,13 @@ class Nuclear(StackedCost):
 def _singular_values(f: Array) -> Array:
     if not np.isfinite(f).all():  # LAPACK raises on these, where every other cost gives NaN
         return np.full((len(f), 1), np.nan)
-    return np.linalg.svd(f, compute_uv=False)
+    return interruptible(np.linalg.svdvals, f)
 
 
 def _on_spectrum(v: Array, change: Callable[[Array], Array]) -> Array:
     if not np.isfinite(v).all():
         return np.full_like(v, np.nan)
-    left, values, right = np.linalg.svd(v, full_matrices=False)
+    left, values, right = interruptible(np.linalg.svd, v, False)
     values = change(values)
     rank = np.count_nonzero(values.any(axis=0))
     return (left[..., :rank] * values[:, None, :rank]) @ right[:, :rank]

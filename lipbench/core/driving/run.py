@@ -30,7 +30,7 @@ class Run:
         if reason := solver.unavailable():
             raise UnsupportedError(reason)
         if batch.objective and not takes_penalty(solver):
-            raise UnsupportedError("this solver needs an eps")
+            raise UnsupportedError("this solver needs an eps, as it lacks takes_penalty = True")
         if batch.form:
             from lipbench.core.general.substituted import for_general_form
 

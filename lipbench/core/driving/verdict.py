@@ -17,7 +17,8 @@ from lipbench.core.forms.search import at_no_cost, search
 from lipbench.core.judging.certificate import RESIDUAL_ACCURACY, remeasure
 from lipbench.core.judging.feasibility import check_feasible
 from lipbench.core.judging.rounding import rounding
-from lipbench.core.limits import Limits, Overdue, enforcing, require_time
+from lipbench.core.limits import Limits, Overdue, enforcing, require_time, solving
+from lipbench.core.operator import Diagonal
 from lipbench.core.solver import Solver
 
 # How long to look for a fit to a large problem, in bursts of ten iterations.
@@ -28,7 +29,11 @@ TINY = 1e-50  # a shorter x is rescaled
 def solve_batch(solver: Solver, batch: Batch, limits: Limits, first: int | None = None) -> Solved:
     """`first` is the number of the batch's first column, if the caller gave columns."""
     if batch.objective:
-        return _solve_objective(solver, batch, limits)
+        return solving(limits, partial(_solve_objective, solver, batch, limits))
+    return solving(limits, partial(_solve_constrained, solver, batch, limits, first))
+
+
+def _solve_constrained(solver: Solver, batch: Batch, limits: Limits, first: int | None) -> Solved:
     # The fourth powers of a tiny x would underflow. Scaling by a power of two changes no digit.
     units = np.ones(batch.eps.shape)
     if rescaled := batch.bounds is None and some(batch.length < TINY):
@@ -103,8 +108,9 @@ def _drive_penalised(solver: Solver, batch: Batch, limits: Limits) -> Solved:
 def _require_affordable(solver: Solver, batch: Batch, solved: Solved, limits: Limits) -> None:
     """Bounds that exclude zero may cost more than the budget, whatever the residual."""
     if len(rows := np.flatnonzero(~solved.best.feasible[:, 0])) and batch.fixed_penalty is None:
-        part = batch[rows[:1]]
-        loose = replace(part, objective=None, eps=1e3 * (solved.best.residual[rows[:1]] + part.eps))
+        # An operator that is zero leaves only the cost and the bounds.
+        nothing, x = Diagonal(np.zeros(batch.operator.input_shape)), batch[:1].zeros()
+        loose = Batch(nothing, batch.cost, x, eps=np.ones((1, 1)), bounds=batch.bounds)
         least = solve_batch(solver, loose, replace(limits, callback=None)).best.lower_bound.item()
         require(
             least <= (budget := batch.minimised.level[rows].min()),

@@ -4,26 +4,29 @@ A certificate's `cost` is here a bound on the objective at its point. As in the 
 the margins are first quick, and are taken again with care where they stand in the way.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from lipbench.core.arrays import ROUNDING, Array, divide, dot, norm, safe_norm
 from lipbench.core.batch import Batch
+from lipbench.core.compensated import careful_dot
 from lipbench.core.forms.objective import Budgeted, Cut
 from lipbench.core.general.dual import DualPoint, repaired_duals
-from lipbench.core.general.primal import Candidate, is_free
+from lipbench.core.general.primal import Candidate, is_exhausted
+from lipbench.core.general.zero_cost import distance_to_free
 from lipbench.core.judging.certificate import RESIDUAL_ACCURACY, Certificate
+from lipbench.core.judging.long_columns import may_have_long_columns, without_long_columns
 from lipbench.core.judging.rounding import (
     EXACT,
     UNDERFLOW,
-    careful_dot,
     careful_polar,
     careful_residual,
+    exact_fit,
     rounding,
 )
 
-MARGINS = 1e-15, 1e-13, 1e-10  # below a budget, until the scaled point's own rounding is covered
+# Below a budget, until the scaled point's own rounding is covered.
+MARGINS = 1e-15, 1e-13, 1e-10, 1e-8, 1e-6
+NEAR = 1e-9  # of norm(x): a free point may stand for f if their predictions differ by no more
 
 
 @np.errstate(all="ignore")  # a diverged iterate simply proves nothing
@@ -43,7 +46,10 @@ def certify_objective(
     r = batch.x - batch.forward(f) if f.any() else batch.x.copy()
     residual = norm(r)
     error = rounding(batch).forward * safe_norm(f) + (4 + r.shape[1]) * ROUNDING * residual
-    point = Candidate(f, r, residual, residual + error, _cost(batch, f))
+    # Under a penalty the cost is part of the objective, so it is excused only if that is zero.
+    excused = isinstance(batch.objective, Budgeted) | (residual <= exact_fit(batch))
+    cost, shift = _cost(batch, f, excused)
+    point = Candidate(f, r, residual, residual + error + shift, cost)
     dual = u if isinstance(u, DualPoint) else _dual_point(batch, point, u, p, tol)
     new = _judged(batch, point, dual)
 
@@ -53,11 +59,13 @@ def certify_objective(
         vague |= short & (
             gap <= tol + 2 * _margins(batch, point, dual, new, rounding(batch).adjoint)
         )
+        vague |= not batch.form and may_have_long_columns(batch, dual.u, dual.polar, tol)
     if vague.any():
-        point = Candidate(f, *careful_residual(batch, f), point.cost)
+        r, residual, bound = careful_residual(batch, f)
+        point = Candidate(f, r, residual, bound + shift, cost)
         floor: Array | float = 0.0
         if not batch.form:
-            dual = replace(dual, polar=careful_polar(batch, dual.u))
+            dual = _careful_dual(batch, dual, tol)
         new = _judged(batch, point, dual)
         if not batch.operator.has_matrix:
             # What is left is the operator's own rounding, which no iteration removes.
@@ -66,6 +74,8 @@ def certify_objective(
             new.exhausted = new.gap <= np.minimum(
                 2 * _margins(batch, point, dual, new, floor), 1e-3
             )
+    if batch.form and (penalty := batch.fixed_penalty) is not None:
+        new.exhausted |= is_exhausted(batch, f, new.cost - new.lower_bound, tol * new.cost, penalty)
     return new
 
 
@@ -88,12 +98,13 @@ def cut_of(batch: Batch, dual: DualPoint) -> Cut:
 def _judged(batch: Batch, point: Candidate, dual: DualPoint) -> Certificate:
     objective = batch.minimised
     upper = objective.value(point.bound, point.cost) * (1 + 2 * ROUNDING)
-    lower = objective.lower_bound(cut_of(batch, dual))
+    lower = _bound_from(batch, dual)
     feasible = np.isfinite(upper + point.cost)
     if isinstance(objective, Budgeted):
         feasible &= point.cost <= objective.level
     # No relative gap can be proved to an optimum of zero, so an exact fit counts as one.
-    exact = point.bound <= max(EXACT, 64 * rounding(batch).precision) * batch.length
+    is_budget = isinstance(objective, Budgeted)
+    exact = point.bound <= np.maximum(exact_fit(batch), is_budget * EXACT * batch.length)
     above_zero = ~(exact & (objective.value(0 * upper, point.cost) == 0))
     return Certificate(
         *(point.f, upper * above_zero, point.residual, feasible, 0 * lower, np.zeros_like(exact)),
@@ -123,27 +134,51 @@ def _dual_point(
     # A diverged row must not reach a factorisation.
     f, u = (np.where(np.isfinite(each), each, 0) for each in (point.f, u))
     p = None if p is None else np.where(np.isfinite(p), p, 0)
-    best, bound = DualPoint(u, zero + np.inf, zero, zero), zero - 1
+    best, enough = None, batch.minimised.value(point.bound, point.cost) * (1 - tol / 2)
     for dual in repaired_duals(batch, f, u, p):
-        new = batch.minimised.lower_bound(cut_of(batch, dual))
-        higher = new > bound
-        best = DualPoint(
-            np.where(higher, dual.u, best.u),
-            np.where(higher, dual.polar, best.polar),
-            np.where(higher, dual.offset, best.offset),
-            np.where(higher, dual.drift, best.drift),
-        )
-        bound = np.maximum(new, bound)
-        if (batch.minimised.value(point.bound, point.cost) * (1 - tol / 2) <= bound).all():
+        best = dual if best is None else _stronger(batch, best, dual)
+        if (enough <= _bound_from(batch, best)).all():
             break
-    return best
+    return best or DualPoint(u, zero + np.inf, zero, zero)
 
 
-def _cost(batch: Batch, f: Array) -> Array:
+def _careful_dual(batch: Batch, dual: DualPoint, tol: float) -> DualPoint:
+    """Of a plain problem, with tight margins."""
+    zero = np.zeros_like(dual.polar)
+    careful = DualPoint(dual.u, careful_polar(batch, dual.u), zero, zero)
+    if not may_have_long_columns(batch, dual.u, dual.polar, tol):
+        return careful
+    u, polar, drift = without_long_columns(batch, dual.u)
+    return _stronger(batch, careful, DualPoint(u, polar, zero, drift))
+
+
+def _bound_from(batch: Batch, dual: DualPoint) -> Array:
+    return batch.minimised.lower_bound(cut_of(batch, dual))
+
+
+def _stronger(batch: Batch, one: DualPoint, other: DualPoint) -> DualPoint:
+    higher = _bound_from(batch, other) > _bound_from(batch, one)
+    return DualPoint(
+        np.where(higher, other.u, one.u),
+        np.where(higher, other.polar, one.polar),
+        np.where(higher, other.offset, one.offset),
+        np.where(higher, other.drift, one.drift),
+    )
+
+
+def _cost(batch: Batch, f: Array, excused: Array | bool = True) -> tuple[Array, Array | float]:
+    """A bound on the cost of f, and zero. But an `excused` row that is only the rounding of a free
+    point has that point's cost, and a bound on what it adds to the residual."""
     cost = batch.value(f)
-    if batch.form and (cost <= 1e-8 * batch.form.norm * norm(f)).any():
-        return np.where(is_free(batch, f), 0.0, cost)
-    return cost
+    if not batch.form:
+        return cost, 0.0
+    distance = distance_to_free(batch, f, cost * excused)
+    cost = cost + (cost > 0) * batch.form.value_error(f)
+    if np.isinf(distance).all():
+        return cost, 0.0
+    shift = distance * batch.operator.norm()
+    is_free = shift <= NEAR * batch.length
+    return np.where(is_free, 0.0, cost), np.where(is_free, shift, 0.0)
 
 
 def _admissible(batch: Batch, f: Array, cheap: Array | None) -> Array:
@@ -154,13 +189,14 @@ def _admissible(batch: Batch, f: Array, cheap: Array | None) -> Array:
         return f
     # Move along the line from a cheaper point, on which the cost is convex.
     anchor = box.clip(batch.zeros() if cheap is None else cheap) if box else batch.zeros()
-    least, cost, q = _cost(batch, anchor), _cost(batch, f), batch.forward(f - anchor)
+    (least, _), (cost, _) = _cost(batch, anchor), _cost(batch, f)
+    q = batch.forward(f - anchor)
     wanted = divide(dot(batch.x - batch.forward(anchor) if box else batch.x, q), dot(q, q), 1.0)
     most = np.maximum(divide(objective.level - least, cost - least, np.inf), 0)
     for margin in MARGINS:
         scale = np.minimum(most * (1 - margin), 1 if box else np.maximum(wanted, 1))
         moved = anchor + scale * (f - anchor)
         moved = box.clip(moved) if box else moved
-        if (_cost(batch, moved) <= objective.level).all():
+        if (_cost(batch, moved)[0] <= objective.level).all():
             break
     return moved

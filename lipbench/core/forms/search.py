@@ -22,10 +22,10 @@ from lipbench.core.driving.drive import ITERATION_LIMIT, OPTIMAL, STALLED, TIME_
 from lipbench.core.errors import InfeasibleError, InputError, UnsupportedError
 from lipbench.core.forms.certificate import certify_objective, dual_point_of
 from lipbench.core.forms.objective import Budgeted, Penalised
-from lipbench.core.general.dual import free_directions
+from lipbench.core.general.zero_cost import free_fits
 from lipbench.core.judging.certificate import Certificate
 from lipbench.core.judging.least_residual import fits
-from lipbench.core.limits import Limits
+from lipbench.core.limits import Limits, unless_overdue
 
 Solve = Callable[[Batch, Limits], Solved]
 
@@ -38,8 +38,11 @@ FIT_STEPS = 300
 
 def at_no_cost(batch: Batch, tol: float) -> Solved:
     """The curve's first point: the best fit that costs nothing, which may be the answer."""
-    f = free_directions(batch).fit(batch.x) if batch.form else batch.zeros()
-    best, count = certify_objective(batch, f, None, None, tol), len(batch)
+    fits = unless_overdue(lambda: free_fits(batch)) if batch.form else None
+    best, *others = (certify_objective(batch, f, None, None, tol) for f in fits or [batch.zeros()])
+    count = len(batch)
+    for other in others:
+        best.keep_best(np.arange(count), other)
     status = np.where(best.gap[:, 0] <= tol, OPTIMAL, STALLED)
     return Solved(best, status, np.zeros(count, int), np.ones(count))
 

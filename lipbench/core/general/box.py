@@ -76,6 +76,11 @@ class Box:
     def holds_zero(self) -> bool:
         return bool(self.lower.max() <= 0 <= self.upper.min())
 
+    def inset(self, distance: float) -> "Box":
+        """With each side moved inwards, as far as there is room."""
+        moved = np.minimum(distance, (self.upper - self.lower) / 4)
+        return Box(self.lower + moved, self.upper - moved)
+
     def clip(self, f: Array) -> Array:
         clipped = np.maximum(as_real(f), self.lower)
         return from_real(np.minimum(clipped, self.upper, out=clipped), f)

@@ -9,10 +9,13 @@ import numpy as np
 
 from lipbench.core.arrays import ROUNDING, Array, divide, norm
 from lipbench.core.batch import Batch
+from lipbench.core.compensated import careful_dot
 from lipbench.core.general.dual import DualPoint, repaired_duals
-from lipbench.core.general.primal import Candidate, along_ray, by_descent, costless
+from lipbench.core.general.primal import Candidate, along_ray, by_descent, is_exhausted
+from lipbench.core.general.zero_cost import costless
 from lipbench.core.judging.certificate import RESIDUAL_ACCURACY, Certificate
-from lipbench.core.judging.rounding import UNDERFLOW, allowed_residual, careful_dot
+from lipbench.core.judging.rounding import UNDERFLOW, allowed_residual
+from lipbench.core.limits import unless_overdue
 
 FEW_STEPS, MANY_STEPS = 4, 200  # towards the constraint: always, and where that may end the solve
 
@@ -40,11 +43,15 @@ def certify_general(
             break
 
     point = _feasible_point(batch, start, lower_bound / (1 - tol), accuracy)
-    if proposed and not lower_bound.all() and (free := costless(batch, f, accuracy)):
-        point = point.or_better(batch, free)
+    if proposed and not lower_bound.all():
+        free = unless_overdue(lambda: costless(batch, f, accuracy))
+        point = point if free is None else point.or_better(batch, free)
     doubt = np.maximum(point.bound - batch.eps, 0) * divide(norm(u), polar)
+    doubt += batch.general.value_error(point.f)
     feasible = point.is_feasible(batch)
-    upper = point.f, point.cost, point.residual, feasible, doubt, np.zeros_like(feasible)
+    gap = np.where(feasible, point.cost - lower_bound, np.inf)
+    exhausted = is_exhausted(batch, point.f, gap, tol * point.cost, price=1.0)
+    upper = point.f, point.cost, point.residual, feasible, doubt, exhausted
     return Certificate(*upper, u, polar, lower_bound, shifts)
 
 

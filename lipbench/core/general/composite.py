@@ -1,13 +1,13 @@
 """Costs that are made of other costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from numbers import Real
 
 import numpy as np
 
-from lipbench.core.arrays import Array, Shape, flat
+from lipbench.core.arrays import Array, Shape
 from lipbench.core.cost import Cost, StackedCost
 from lipbench.core.errors import InputError, UnsupportedError, require
 from lipbench.core.general.merging import plain_cost
@@ -44,11 +44,10 @@ class CompositeCost(StackedCost):
     def value_many(self, f: Array) -> Array:
         total = np.zeros(len(f))
         for leaf in leaves_of(self, f.shape[1:]):
-            y = leaf.operator.apply_many(f.reshape(len(f), *leaf.operator.input_shape))
             if leaf.weight < inf:
-                total += leaf.weight * leaf.cost.value_many(y)
+                total += leaf.cost.value_many(leaf.shaped(leaf.careful_apply(f)))
             else:
-                total[flat(y).any(axis=1)] = inf
+                total[replace(leaf, weight=1.0).apply(f).any(axis=1)] = inf
         return total
 
     def polar_many(self, g: Array) -> Array:

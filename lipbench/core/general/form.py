@@ -16,6 +16,7 @@ from lipbench.core.general.box import Bounds, Box
 from lipbench.core.general.merging import plain_cost
 from lipbench.core.general.terms import Leaf, Selection, leaves_of
 from lipbench.core.operator import Composition, Operator, matrix_of
+from lipbench.core.probing import RESCALINGS
 
 # A map that is known only by its products is written out if it has at most so many entries.
 PROBED_ENTRIES = 2**22
@@ -59,13 +60,34 @@ class GeneralForm:
 
     def synthesise(self, p: Array) -> Array:
         """K' p."""
-        first, *rest = (term.adjoint(part) for term, part in self._parts(p))
-        total = sum(rest, first)
-        return total if self.is_complex else np.ascontiguousarray(total.real)
+        return self._in_field([term.adjoint(part) for term, part in self._parts(p)])
+
+    def careful_synthesise(self, p: Array) -> tuple[Array, Array]:
+        """K' p, and for each entry about how far rounding has moved it."""
+        pairs = [term.careful_adjoint(part) for term, part in self._parts(p)]
+        return self._in_field([g for g, _ in pairs]), np.sum([error for _, error in pairs], axis=0)
+
+    def careful_analyse(self, f: Array) -> Array:
+        """K f. Differences of high order cancel so many digits that a plain product is no guide."""
+        return _joined([term.careful_apply(f) for term in self.terms])
 
     def value(self, f: Array) -> Array:
         """The cost, whether or not f is in the box."""
-        return self.value_of(self.analyse(f))
+        return self.value_of(self.careful_analyse(f))
+
+    def value_error(self, f: Array) -> Array:
+        """How far the rounding of the matrix-free maps may have moved that cost."""
+        error, scale = np.zeros((len(f), 1)), RESCALINGS[0]
+        for term in self.terms:
+            if term.stored is None and not (term.is_exact or term.operator.orthonormal_columns):
+                change = term.apply(scale * f) / scale - term.apply(f)
+                error += term.cost.value_many(term.shaped(change))[:, None]
+        return error
+
+    def graininess(self, f: Array) -> Array:
+        """The cost of rounding f once. No point near f can be counted on to avoid that much."""
+        scale = RESCALINGS[0]
+        return self.value_of(self.careful_analyse(scale * f) / scale - self.careful_analyse(f))
 
     def value_of(self, y: Array) -> Array:
         values = [term.cost.value_many(term.shaped(part)) for term, part in self._parts(y)]
@@ -109,6 +131,11 @@ class GeneralForm:
         if outputs > whole.shape[0]:
             whole = on_pairs(whole)[:, :: 1 if self.is_complex else 2]
         return whole.toarray() if 4 * whole.nnz > reals * outputs else whole
+
+    def _in_field(self, parts: list[Array]) -> Array:
+        """Their sum, as an unknown."""
+        total = sum(parts[1:], parts[0])
+        return total if self.is_complex else np.ascontiguousarray(total.real)
 
     def _parts(self, p: Array) -> list[tuple[Leaf, Array]]:
         return [(term, p[:, span]) for term, span in zip(self.terms, self.spans, strict=True)]

@@ -7,8 +7,9 @@ import scipy
 
 from lipbench.core.arrays import Array, as_real, from_real, is_sparse
 from lipbench.core.batch import Batch
+from lipbench.core.factorising import definite_solver
 from lipbench.core.general.form import PROBED_ENTRIES, on_pairs, stored_matrix
-from lipbench.core.general.pseudoinverse import cosine_spectrum, factorise_definite, through_cosines
+from lipbench.core.general.pseudoinverse import cosine_spectrum, through_cosines
 from lipbench.core.linalg import conjugate_gradients
 from lipbench.core.probing import is_orthonormal
 
@@ -56,10 +57,10 @@ class NormalEquations:
         if reals > 2**17 or not is_sparse(K := form.matrix):
             return None
         A = on_pairs(A) if form.is_complex else A
-        sparse = factorise_definite(
+        solve = definite_solver(
             K.T @ K + self.weight * (A.T @ A) + self.ridge * scipy.sparse.eye_array(reals)
         )
-        return lambda b: from_real(sparse.solve(as_real(b).T).T, b)
+        return solve and (lambda b: from_real(solve(as_real(b).T).T, b))
 
     def _roughly(self, r: Array) -> Array:
         if self.spectrum is None:

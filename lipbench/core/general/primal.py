@@ -1,16 +1,13 @@
 """From a solver's iterate to a point that is in the box and within eps, in exact arithmetic."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lipbench.core.arrays import ROUNDING, Array, divide, dot, norm
 from lipbench.core.batch import Batch
-from lipbench.core.general.dual import free_directions
-from lipbench.core.general.pseudoinverse import pseudoinverse
 from lipbench.core.judging.certificate import ray_scale
-from lipbench.core.judging.rounding import allowed_residual, careful_residual, rounding
+from lipbench.core.judging.rounding import allowed_residual, careful_residual, exact_fit, rounding
 
 
 @dataclass(eq=False)
@@ -35,7 +32,11 @@ class Candidate:
         return cls(f, r, residual, bound, batch.value(f))
 
     def is_feasible(self, batch: Batch) -> Array:
-        return (self.bound <= allowed_residual(batch)) & np.isfinite(self.cost)
+        # Where eps counts as zero, what the excess is worth joins the gap. A cost of zero has no
+        # gap to join, so its excess must be no more than rounding.
+        allowed = allowed_residual(batch)
+        rounded = np.maximum(batch.eps, exact_fit(batch))
+        return (self.bound <= np.where(self.cost > 0, allowed, rounded)) & np.isfinite(self.cost)
 
     def or_better(self, batch: Batch, other: "Candidate") -> "Candidate":
         """For each row, the cheaper of the feasible ones, or else the nearer."""
@@ -57,6 +58,19 @@ class Candidate:
         allowed = allowed_residual(batch)
         depth = 2 * (self.bound - self.residual) + 4 * ROUNDING * (batch.length + self.residual)
         return np.where(allowed > batch.eps, allowed / 2, np.maximum(allowed - depth, 0))
+
+
+def is_exhausted(batch: Batch, f: Array, gap: Array, wanted: Array, price: Array | float) -> Array:
+    """Whether rounding f, and no longer the solver, keeps this absolute gap above the one wanted.
+
+    `price` is what a unit of cost adds to the objective.
+    """
+    form = batch.general
+    at_most = price * ROUNDING * form.norm * norm(f) * form.spans[-1].stop ** 0.5
+    if not (may_be := (2 * wanted < gap) & (gap <= 3 * at_most)).any():
+        return may_be
+    floor = price * form.graininess(f)
+    return may_be & (wanted < floor) & (gap <= 3 * floor)
 
 
 def along_ray(batch: Batch, point: Candidate) -> Array | None:
@@ -92,54 +106,4 @@ def by_descent(batch: Batch, point: Candidate, steps: int) -> Array:
         previous = previous * ~clipped
         if not going.any():
             break
-    return f
-
-
-def costless(batch: Batch, f: Array, accuracy: float) -> Candidate | None:
-    """A feasible point of cost zero, for the rows where one is found; elsewhere, of infinite cost.
-
-    Its cost counts as zero if K f is no more than rounding. The search starts from f.
-    """
-    form, free = batch.general, free_directions(batch)
-    fit, allowed = free.fit(batch.x), allowed_residual(batch)
-    if not (norm(batch.x - batch.forward(fit)) <= allowed).any():
-        return None
-    project = _onto_free_box(batch)
-    best = project(fit)
-    if form.box is not None and (norm(batch.x - batch.forward(best)) > allowed).any():
-        other = _projected_fit(batch, project, f)
-        nearer = norm(batch.x - batch.forward(other)) < norm(batch.x - batch.forward(best))
-        best = np.where(nearer, other, best)
-    point = Candidate.at(batch, best, accuracy)
-    point.cost = np.where(is_free(batch, best), 0.0, np.inf)
-    return point
-
-
-def is_free(batch: Batch, f: Array) -> Array:
-    return norm(batch.general.analyse(f)) <= 64 * ROUNDING * batch.general.norm * norm(f)
-
-
-def _onto_free_box(batch: Batch) -> Callable[[Array], Array]:
-    """Alternate projections onto the null space of K and the box. One round is often exact."""
-
-    def project(f: Array) -> Array:
-        for _ in range(50):
-            free = pseudoinverse(batch).null_part(f)
-            f = batch.general.clip(free)
-            if is_free(batch, f).all():
-                break
-            f = f + 0.9 * (f - free)  # overshoot, so as to land inside and not only approach
-        return batch.general.clip(f)
-
-    return project
-
-
-def _projected_fit(batch: Batch, project: Callable[[Array], Array], f: Array) -> Array:
-    """A few rounds of projected gradients. A solver's iterates do the rest, if there is a way."""
-    f = project(f)
-    for _ in range(5):
-        r = batch.x - batch.forward(f)
-        g = pseudoinverse(batch).null_part(batch.adjoint(r))
-        q = batch.forward(g)
-        f = project(f + (norm(r) > allowed_residual(batch)) * divide(dot(g, g), dot(q, q)) * g)
     return f

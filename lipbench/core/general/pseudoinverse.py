@@ -13,6 +13,7 @@ import scipy
 
 from lipbench.core.arrays import ROUNDING, Array, as_real, flat, from_real, is_sparse, norm
 from lipbench.core.batch import Batch
+from lipbench.core.factorising import definite_solver, indefinite_solver, is_affordable
 from lipbench.core.general.form import GeneralForm
 from lipbench.core.general.terms import Selection
 from lipbench.core.limits import interruptible, require_time
@@ -37,12 +38,16 @@ def _cheapest(form: GeneralForm) -> "Pseudoinverse":
         return _Absorbing(form)
     if form.matrix is None:
         return Pseudoinverse(form)
-    large = is_sparse(form.matrix) and prod(form.matrix.shape) > SVD_ENTRIES
-    return _Sparse(form) if large else _Dense(form)
+    if not is_sparse(form.matrix) or prod(form.matrix.shape) <= SVD_ENTRIES:
+        return _Dense(form)
+    factor = _regularised_factor(form)
+    return Pseudoinverse(form) if factor is None else _Sparse(form, factor)
 
 
 class Pseudoinverse:
     """By products alone. Subclasses know better."""
+
+    knows_null_space = False  # from the terms' structure, where others find it by a threshold
 
     def __init__(self, form: GeneralForm) -> None:
         self.form, self.dtype = form, complex if form.is_complex else float
@@ -97,6 +102,7 @@ class _Spectral(Pseudoinverse):
     """K' K is diagonal in some orthonormal basis, with these eigenvalues."""
 
     spectrum: Array
+    knows_null_space = True
 
     def divided(self, g: Array) -> Array:
         """The pseudoinverse of K' K."""
@@ -212,50 +218,39 @@ class _Dense(Pseudoinverse):
 
 
 class _Sparse(Pseudoinverse):
-    """One factorisation, made regular by a tiny ridge, whose bias refinement removes."""
+    """One factorisation, made regular by a tiny multiple of I, whose bias refinement removes."""
 
-    def __init__(self, form: GeneralForm) -> None:
+    def __init__(self, form: GeneralForm, factor: Linear) -> None:
         super().__init__(form)
-        K, eye = form.matrix, scipy.sparse.eye_array
-        self.is_wide = K.shape[0] <= K.shape[1]
-        if self.is_wide:  # as for differences of high order, whose conditioning must not be squared
-            ridge = 1e-13 * form.norm
-            blocks = [[ridge * eye(K.shape[0]), K], [K.T, -ridge * eye(self.reals)]]
-            self.factor = scipy.sparse.linalg.splu(scipy.sparse.block_array(blocks, format="csc"))
-        else:
-            self.factor = factorise_definite(K.T @ K + 1e-12 * form.norm**2 * eye(self.reals))
+        self.K, self.factor = form.matrix, factor
+        self.rows, self.is_wide = self.K.shape[0], self.K.shape[0] <= self.K.shape[1]
 
     def solve(self, y: Array) -> Array:
-        K, rows = self.form.matrix, len(self.form.zeros(0).view(float).T)
-
         def roughly(b: Array) -> Array:
             if not self.is_wide:
-                return self.factor.solve(K.T @ b)
-            return self.factor.solve(np.vstack([b, np.zeros((self.reals, b.shape[1]))]))[rows:]
+                return self.factor(self.K.T @ b)
+            return self.factor(np.vstack([b, np.zeros((self.reals, b.shape[1]))]))[self.rows :]
 
-        return as_real(_refined(K, roughly, as_real(y).T).T).view(self.dtype)
+        return as_real(_refined(self.K, roughly, as_real(y).T).T).view(self.dtype)
 
     def solve_adjoint(self, g: Array) -> Array:
-        K = self.form.matrix
-
         def roughly(b: Array) -> Array:
             if not self.is_wide:
-                return K @ self.factor.solve(b)
-            return self.factor.solve(np.vstack([np.zeros((K.shape[0], b.shape[1])), b]))[
-                : K.shape[0]
-            ]
+                return self.K @ self.factor(b)
+            return self.factor(np.vstack([np.zeros((self.rows, b.shape[1])), b]))[: self.rows]
 
-        return from_real(_refined(K.T, roughly, as_real(g).T).T, self.form.zeros(0))
+        return from_real(_refined(self.K.T, roughly, as_real(g).T).T, self.form.zeros(0))
 
 
-def factorise_definite(matrix: Any) -> Any:
-    """SuperLU, told that the sparse matrix is positive definite and so needs no pivoting."""
-    return scipy.sparse.linalg.splu(
-        scipy.sparse.csc_array(matrix),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        options={"SymmetricMode": True},
-    )
+def _regularised_factor(form: GeneralForm) -> Linear | None:
+    K, eye = form.matrix, scipy.sparse.eye_array
+    rows, columns = K.shape
+    if rows > columns:
+        return definite_solver(K.T @ K + 1e-12 * form.norm**2 * eye(columns))
+    # As for differences of high order, whose conditioning must not be squared.
+    tiny = 1e-13 * form.norm
+    system = scipy.sparse.block_array([[tiny * eye(rows), K], [K.T, -tiny * eye(columns)]])
+    return indefinite_solver(system) if is_affordable(system) else None
 
 
 def _refined(matrix: Any, roughly: Linear, b: Array) -> Array:

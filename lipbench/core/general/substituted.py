@@ -26,7 +26,8 @@ def for_general_form(solver: Solver, batch: Batch, tol: float, stepwise: bool) -
     if not declared:
         what = "bounds" if batch.bounds is not None else "a sum of costs of linear maps"
         raise UnsupportedError(
-            f"this solver has not said that it takes {what}; use auto, cp, cp-adaptive or csalsa"
+            f"this solver has not said that it takes {what}, by takes_general_form = True in its "
+            "own class; use auto, cp, cp-adaptive or csalsa"
         )
     if reason := solver.unsupported(batch.tightest):
         raise UnsupportedError(reason)

@@ -16,8 +16,8 @@ import numpy as np
 from lipbench.core.arrays import ROUNDING, Array, Shape, as_real, flat, from_real, is_sparse, norm
 from lipbench.core.batch import Batch
 from lipbench.core.cost import Cost, structure_of
-from lipbench.core.general.dual import free_directions
 from lipbench.core.general.form import PROBED_ENTRIES, GeneralForm
+from lipbench.core.general.free import free_directions
 from lipbench.core.general.merging import OnOrthant, plain_cost, times_charged
 from lipbench.core.general.pseudoinverse import pseudoinverse
 from lipbench.core.general.terms import Leaf, Selection

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from lipbench.core.arrays import Array, Shape, flat
+from lipbench.core.arrays import ROUNDING, Array, Shape, flat
+from lipbench.core.compensated import careful_product
 from lipbench.core.cost import Cost, structure_of
 from lipbench.core.errors import require
-from lipbench.core.operator import Composition, Operator, StackedOperator
+from lipbench.core.operator import Composition, Operator, StackedOperator, matrix_of
+from lipbench.core.probing import RESCALINGS
 from lipbench.core.structure import SumOfNorms
 
 
@@ -88,6 +90,32 @@ class Leaf:
     def adjoint(self, p: Array) -> Array:
         g = flat(self.operator.adjoint_many(self.shaped(p)))
         return g if self.weight == 1 else self.weight * g
+
+    @cached_property
+    def stored(self) -> Any:
+        """The map's matrix, if it has one whose products may cancel down to their rounding."""
+        return matrix_of(self.operator) if self.operator.has_matrix and not self.is_exact else None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether each entry of a product is one operation, and so is right to its last digit."""
+        return isinstance(self.operator, Selection) or self.operator.difference_axes() is not None
+
+    def careful_apply(self, f: Array) -> Array:
+        if self.stored is None:
+            return self.apply(f)
+        zero = np.zeros((len(f), self.size), np.result_type(f, self.stored.dtype))
+        return self.weight * careful_product(self.stored, flat(f), zero)
+
+    def careful_adjoint(self, p: Array) -> tuple[Array, Array]:
+        """The product, and for each entry about how far rounding has moved it."""
+        if self.stored is None:
+            # Rounding shows when a product is taken again at another scale.
+            g, scale = self.adjoint(p), RESCALINGS[0]
+            return g, 4 * np.abs(self.adjoint(scale * p) / scale - g) + 2 * ROUNDING * np.abs(g)
+        zero = np.zeros((len(p), prod(self.operator.input_shape)), p.dtype)
+        g = self.weight * careful_product(self.stored.T, p.conj(), zero).conj()
+        return g, 2 * ROUNDING * np.abs(g)
 
 
 def leaves_of(cost: Cost, shape: Shape) -> list[Leaf]:

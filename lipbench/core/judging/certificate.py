@@ -8,19 +8,20 @@ Each is first taken with a quick, generous margin for rounding. Only where those
 stands in the way are they taken again with care.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lipbench import kernels
 from lipbench.core.arrays import ROUNDING, Array, as_real, divide, dot, every, norm, safe_norm, some
 from lipbench.core.batch import Batch
+from lipbench.core.compensated import careful_dot
 from lipbench.core.errors import InputError
+from lipbench.core.judging.long_columns import may_have_long_columns, without_long_columns
 from lipbench.core.judging.restoration import restore
 from lipbench.core.judging.rounding import (
     UNDERFLOW,
     allowed_residual,
-    careful_dot,
     careful_polar,
     careful_residual,
     inner_radius,
@@ -165,6 +166,8 @@ def certify(
         hindered &= ~batch.trivial[:, None]
         if some(hindered):
             _take_care(batch, new, np.flatnonzero(hindered), error, tol)
+        if u.size and may_have_long_columns(batch, u, polar, tol):
+            _free_long_columns(batch, new)
     return new
 
 
@@ -236,6 +239,17 @@ def _take_care(batch: Batch, new: Certificate, rows: Array, error: Array, tol: f
         gap = divide(np.abs(cost - lower_bound) + excess, cost)
         hopeless = (floor > tol) | (noise > allowed)
         new.exhausted[rows] = gap <= np.minimum(np.where(hopeless, 3, 2) * floor, 1e-3)
+
+
+def _free_long_columns(batch: Batch, new: Certificate) -> None:
+    u, polar, drift = without_long_columns(batch, new.dual)
+    size, ux = np.sqrt(careful_dot(u, u)), careful_dot(u, batch.x)
+    value = ux - batch.eps * size - drift * (batch.length + batch.eps)
+    value -= 4 * ROUNDING * (np.abs(ux) + batch.eps * size)
+    bound, shifts = _lower_bound(value, size, polar), np.hstack([0 * drift, drift])
+    freed = replace(new, dual=u, polar=polar, lower_bound=bound, shifts=shifts)
+    higher = bound > new.lower_bound
+    new.take(np.arange(len(batch)), freed, np.zeros_like(higher), higher)
 
 
 def _lower_bound(value: Array, size: Array, polar: Array) -> Array:

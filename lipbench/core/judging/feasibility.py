@@ -10,14 +10,13 @@ import numpy as np
 from lipbench.core.arrays import ROUNDING, Array, as_real, divide, from_real, norm
 from lipbench.core.batch import Batch
 from lipbench.core.errors import InfeasibleError, UnsupportedError
-from lipbench.core.general.feasibility import check_box
+from lipbench.core.general.box import Box
+from lipbench.core.general.feasibility import FLAT, SINGULAR, bracket, check_box
 from lipbench.core.judging.least_residual import BURST, fits, into_domain, one_sided, probes
 from lipbench.core.judging.reduction import Reduced, real_matrix, reducible
 from lipbench.core.judging.rounding import allowed_residual, careful_residual, rounding
 from lipbench.core.limits import interruptible, may_overrun, require_time
 
-# A residual is the smallest once its slope is down to this.
-FLAT = 1e-12
 # How many steps to spend on the smallest residual of a problem that has proved feasible.
 CURIOSITY = 500
 
@@ -44,14 +43,25 @@ def feasible_reduction(batch: Batch) -> Reduced:
             for _ in smallest_residual(batch, 10_000):
                 require_time()
         else:
-            inside = _signed_residual(reduced, signs)
+            inside, f = _signed_fit(reduced, signs)
             floor = float(np.hypot(floor, inside))
             # An exact fit may lie on the domain's edge, and rounding must not put it outside.
             least = inside + 4 * ROUNDING * float(np.linalg.norm(batch.x))
             reduced = replace(reduced, radius=max(reduced.radius, least))
+            if floor > allowed_residual(batch).item():
+                _judge_signed_fit(batch, signs, f)
+            return reduced
     if floor > allowed_residual(batch).item():
         _judge_range(batch, reduced, floor)
     return reduced
+
+
+def _judge_signed_fit(batch: Batch, signs: Array, f: Array) -> None:
+    """The fit stopped on a tolerance of its own, so the verdict needs a proof."""
+    cone = Box(np.where(signs[1], -np.inf, 0), np.where(signs[0], np.inf, 0))
+    least, reached, caveat = bracket(batch, cone, from_real(f[None], batch.x))
+    if least > allowed_residual(batch).item():
+        raise InfeasibleError(reached, batch.eps.item(), caveat)
 
 
 def _judge_range(batch: Batch, reduced: Reduced, floor: float) -> None:
@@ -100,8 +110,7 @@ def smallest_residual(
         if slope <= max(FLAT, 8 * rounding(batch).precision):
             _, floor, bound = careful_residual(batch, f)
             # A slope this small may also be that of a tiny singular value.
-            caveat = "A is numerically singular, or of too low a rank to reach x"
-            _require_within(batch, floor.item(), (bound - floor).item(), caveat)
+            _require_within(batch, floor.item(), (bound - floor).item(), SINGULAR)
             return as_real(r[0])
         if step % BURST == 0:
             yield as_real(f[0]), as_real(r[0])
@@ -130,15 +139,22 @@ def _allowed_signs(batch: Batch) -> Array | None:
     )
 
 
-def _signed_residual(reduced: Reduced, signs: Array) -> float:
+def _signed_fit(reduced: Reduced, signs: Array) -> tuple[float, Array]:
+    """The least residual within the range, and its f."""
     from scipy.optimize import nnls
 
     matrix, length = reduced.range.matrix, float(np.linalg.norm(reduced.b))
     columns = np.hstack([matrix[:, signs[0]], -matrix[:, signs[1]]])
-    columns = divide(columns, np.linalg.norm(columns, axis=0))
+    lengths, f = np.linalg.norm(columns, axis=0), np.zeros(matrix.shape[1])
     if not length:
-        return 0.0
+        return 0.0, f
     try:
-        return length * nnls(columns, reduced.b / length, maxiter=30 * columns.shape[1])[1]
+        shares, residual = nnls(
+            divide(columns, lengths), reduced.b / length, maxiter=30 * columns.shape[1]
+        )
     except RuntimeError:  # it did not converge, so it has proved nothing
-        return 0.0
+        return 0.0, f
+    positive, negative = np.split(divide(length * shares, lengths), [signs[0].sum()])
+    f[signs[0]] += positive
+    f[signs[1]] -= negative
+    return length * residual, f

@@ -90,7 +90,8 @@ class Range:
 
 def _svd(matrix: Array, driver: str = "gesdd") -> tuple[Array, Array, Array]:
     try:
-        if may_overrun(matrix):  # SciPy's would hold the GIL
+        # SciPy's would hold the GIL, and its more accurate driver is ten times slower.
+        if may_overrun(matrix) or (driver == "gesvd" and min(matrix.shape) > 700):
             return interruptible(np.linalg.svd, matrix, False)
         return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver=driver)
     except np.linalg.LinAlgError:  # divide and conquer fails to converge on rare matrices

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from lipbench.core.arrays import ROUNDING, Array, as_real, divide, dot, from_rea
 from lipbench.core.batch import Batch
 from lipbench.core.judging.reduction import real_matrix, reducible
 from lipbench.core.judging.rounding import allowed_residual, careful_residual
+from lipbench.core.limits import interruptible, unless_overdue
 
 Move = Callable[[Array, Array, Array], Array]  # from f, its residual and a radius to a new f
 
@@ -40,7 +42,7 @@ def restore(batch: Batch, f: Array, spare: Array) -> Point:
         for row in outside:
             rows = slice(row, row + 1)
             one = Point(point.f[rows], point.r[rows], point.residual[rows], point.bound[rows])
-            _off_ray(batch[rows], matrix, one, spare[rows])
+            unless_overdue(partial(_off_ray, batch[rows], matrix, one, spare[rows]))
     return point
 
 
@@ -88,7 +90,7 @@ def _off_ray(batch: Batch, matrix: Array, point: Point, spare: Array) -> None:
 def _least_change(matrix: Array, weights: Array) -> Move:
     """The move of least norm(change / weights): a ridge regression on the residual."""
     free = np.flatnonzero(weights)
-    left, values, right = np.linalg.svd(matrix[:, free] * weights[free], full_matrices=False)
+    left, values, right = interruptible(np.linalg.svd, matrix[:, free] * weights[free], False)
     ridges = values[0] ** 2 * np.geomspace(1e16, 1e-32, 500)[:, None]
 
     def move(f: Array, r: Array, radius: Array) -> Array:

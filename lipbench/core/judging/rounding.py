@@ -7,22 +7,13 @@ its rounding is measured: A(s f) / s is the same for every s, but for rounding.
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
+import scipy
 
-from lipbench import kernels
-from lipbench.core.arrays import (
-    ROUNDING,
-    Array,
-    as_real,
-    dot,
-    in_memory_order,
-    is_sparse,
-    norm,
-    safe_norm,
-)
+from lipbench.core.arrays import ROUNDING, Array, dot, is_sparse, norm, safe_norm
 from lipbench.core.batch import Batch
+from lipbench.core.compensated import careful_dot, careful_product
 from lipbench.core.operator import frobenius_norm, is_tight
 from lipbench.core.probing import RESCALINGS, noise
 from lipbench.core.structure import SingularValueSum
@@ -52,15 +43,38 @@ def allowed_residual(batch: Batch) -> Array:
     return np.where(batch.eps > NEGLIGIBLE * batch.length, batch.eps, exact * batch.length)
 
 
+def exact_fit(batch: Batch) -> Array:
+    """The residual that rounding leaves of an exact fit."""
+    return max(NEGLIGIBLE, 64 * rounding(batch).precision) * batch.length
+
+
 def inner_radius(eps: Array, length: Array | float) -> Array:
     """What to aim at, so that a point is still feasible when its user multiplies it out."""
     return np.maximum(eps - 4 * ROUNDING * length, 0)
 
 
+def column_lengths(batch: Batch) -> Array:
+    """For each flat unknown. Of a matrix-free operator only its norm is known, a bound on all."""
+
+    def measure() -> Array:
+        if not batch.operator.has_matrix:
+            return np.full(batch.unknowns, batch.operator.norm())
+        matrix = batch.operator.matrix()
+        length = scipy.sparse.linalg.norm if is_sparse(matrix) else np.linalg.norm
+        return length(matrix, axis=0).repeat(batch.unknowns // matrix.shape[1])
+
+    return batch.once("lengths of the columns", measure)
+
+
+def product_sizes(batch: Batch, f: Array) -> Array:
+    """The size of what each entry of f gives to A f, which is what its rounding scales with."""
+    return column_lengths(batch) * np.abs(f)
+
+
 def careful_residual(batch: Batch, f: Array) -> tuple[Array, Array, Array]:
     """x - A f, its norm, and a bound on the true norm."""
     if batch.operator.has_matrix:
-        r = _compensated(batch.operator.matrix(), -f, batch.x)
+        r = careful_product(batch.operator.matrix(), -f, batch.x)
         size = np.sqrt(careful_dot(r, r))
         lost = batch.unknowns * ROUNDING * rounding(batch).forward * safe_norm(f)
         return r, size, size * (1 + 2 * ROUNDING) + lost + UNDERFLOW
@@ -73,10 +87,15 @@ def careful_residual(batch: Batch, f: Array) -> tuple[Array, Array, Array]:
     return r, size, np.sqrt(size**2 + 2 * along + error**2) * (1 + 2 * ROUNDING) + UNDERFLOW
 
 
+def careful_adjoint(batch: Batch, u: Array) -> Array:
+    """A' u for a stored matrix, rounded once."""
+    return careful_product(batch.operator.matrix().T, u.conj(), batch.zeros()).conj()
+
+
 def careful_polar(batch: Batch, u: Array) -> Array:
     """A bound on polar(A' u)."""
     if batch.operator.has_matrix:
-        g = _compensated(batch.operator.matrix().T, u.conj(), batch.zeros()).conj()
+        g = careful_adjoint(batch, u)
         error = u.shape[1] * ROUNDING * rounding(batch).adjoint * norm(u)
     else:
         g, deviations = _resampled(batch.adjoint, u)
@@ -84,10 +103,6 @@ def careful_polar(batch: Batch, u: Array) -> Array:
         error = np.where(np.isfinite(polars), polars, 0).max(axis=0)
     slack = rounding(batch).precision + (2 + batch.unknowns**0.5) * ROUNDING
     return batch.polar(g) * (1 + slack) + error
-
-
-def careful_dot(a: Array, b: Array) -> Array:
-    return kernels.compensated.dot(as_real(a), as_real(b))
 
 
 def _quick_bounds(batch: Batch) -> Rounding:
@@ -106,10 +121,10 @@ def _quick_bounds(batch: Batch) -> Rounding:
         # The probes are random. A vector with structure can make larger sums on the way.
         error *= 8 + 4 * max(batch.unknowns, prod(operator.output_shape)) ** 0.5
         forward, adjoint = max(forward, error), max(adjoint, error)
-    return Rounding(precision, forward, adjoint * (1 if batch.form else _largest_polar(batch)))
+    return Rounding(precision, forward, adjoint * (1 if batch.form else largest_polar(batch)))
 
 
-def _largest_polar(batch: Batch) -> float:
+def largest_polar(batch: Batch) -> float:
     """Of a vector with no entry above one in size. For every built-in cost, that is all ones."""
     if isinstance(batch.structure, SingularValueSum):  # which spares an SVD
         return batch.unknowns**0.5
@@ -123,33 +138,3 @@ def _resampled(product: Callable[[Array], Array], v: Array) -> tuple[Array, Arra
     first = product(v)
     changes = np.array([0 * first, *(product(s * v) / s - first for s in RESCALINGS)])
     return first + changes.mean(axis=0), changes - changes.mean(axis=0)
-
-
-def _compensated(matrix: Any, v: Array, start: Array) -> Array:
-    """start + matrix @ v, rounded once. A row of v is a vector, or a flattened matrix."""
-    rows, columns = matrix.shape
-
-    def vectors(stack: Array, length: int) -> Array:
-        return stack.reshape(len(stack), length, -1).swapaxes(1, 2).reshape(-1, length)
-
-    if is_sparse(matrix):
-        matrix = matrix.tocoo()
-        where, entries = (matrix.row.astype(np.int64), matrix.col.astype(np.int64)), matrix.data
-
-    def total(first: Array, *terms: tuple[Any, Array]) -> Array:
-        high, low = np.array(first, float, order="C"), np.zeros(first.shape)
-        for part, factor in terms[: 1 + np.iscomplexobj(matrix)]:
-            if is_sparse(matrix):
-                kernels.compensated.add_sparse(
-                    *where, as_real(part(entries)), as_real(factor), high, low
-                )
-            else:
-                stored = in_memory_order(np.asarray(part(matrix), float))
-                kernels.compensated.add_dense(*stored, as_real(factor), high, low)
-        return high + low
-
-    v, first = vectors(v, columns), vectors(start, rows)
-    out = total(first.real, (np.real, v.real), (np.imag, -v.imag))
-    if np.iscomplexobj(start):
-        out = out + 1j * total(first.imag, (np.real, v.imag), (np.imag, v.real))
-    return out.reshape(len(start), -1, rows).swapaxes(1, 2).reshape(start.shape)

@@ -4,13 +4,14 @@ from itertools import islice
 from math import inf, prod
 
 from lipbench.core.batch import Batch
+from lipbench.core.general.measuring import has_sparse_rows
 from lipbench.core.general.normal import DENSE_SIDE
 from lipbench.core.general.terms import Selection
 from lipbench.core.judging.feasibility import check_feasible
 from lipbench.core.operator import is_tight
 from lipbench.solvers.auto.fallback import Stage, Stages
 from lipbench.solvers.paper.csalsa import CSalsa
-from lipbench.solvers.second_order.general_interior import GeneralInteriorPoint, has_sparse_rows
+from lipbench.solvers.second_order.general_interior import GeneralInteriorPoint
 from lipbench.solvers.splitting.general_cp import GeneralAdaptiveCP
 from lipbench.solvers.variation.line import ExactLine
 from lipbench.solvers.variation.sweeps import VariationSweeps

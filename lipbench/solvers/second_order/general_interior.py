@@ -16,16 +16,19 @@ import scipy
 from lipbench.core.arrays import Array, as_real, from_real
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.general.form import GeneralForm, on_pairs, stored_matrix
-from lipbench.core.general.terms import Selection
-from lipbench.core.judging.reduction import real_matrix, reducible
+from lipbench.core.factorising import indefinite_solver, is_affordable
+from lipbench.core.general.form import GeneralForm
+from lipbench.core.general.measuring import MOST_ENTRIES, measuring_matrix
 from lipbench.core.judging.rounding import allowed_residual
-from lipbench.core.limits import interruptible
 from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.second_order.lorentz import Cones, Scaling
 
-MOST_ENTRIES = 2**21  # of the system
-RIDGE = 1e-13  # keeps the factors regular; refinement removes its bias
+MOST_STEPS = 150
+# The optimal cost may be far above its first guess, as when only short columns of A reach x. So the
+# method starts again in larger units, if a step is this short while the start is still felt.
+MAGNITUDES = 1e3 ** np.arange(7)
+SHORT, NEARLY_FEASIBLE = 0.1, 1e-6
+REGULARISATION = 1e-16  # keeps the factors regular; refinement removes its bias
 
 
 class GeneralInteriorPoint(OneByOne):
@@ -38,9 +41,13 @@ class GeneralInteriorPoint(OneByOne):
                 "that it can factorise"
             )
         form = batch.general
-        for f, u, p, gap in _Program(batch, maps).steps():
-            point = form.clip(from_real(f[None], batch.x))
-            yield point, u, from_real(p[None], form.zeros(0)), gap / 10
+        for magnitude in MAGNITUDES:
+            program = _Program(batch, maps, magnitude)
+            for f, u, p, gap in program.steps(may_give_up=magnitude < MAGNITUDES[-1]):
+                point = form.clip(from_real(f[None], batch.x))
+                yield point, u, from_real(p[None], form.zeros(0)), gap / 10
+            if not program.is_cramped:
+                return
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +67,24 @@ class ConeMaps:
         ):
             return None
         labels, weights = _groups(form)
-        A = _measuring_matrix(batch)
+        A = batch.once("measuring matrix", lambda: measuring_matrix(batch))
         if A is None or form.matrix is None:
             return None
         maps = cls(scipy.sparse.csr_array(A), scipy.sparse.csr_array(form.matrix), labels, weights)
         entries = maps.A.nnz + maps.K.nnz + (np.bincount(labels) ** 2).sum()
-        return maps if entries <= MOST_ENTRIES else None
+        return maps if entries <= MOST_ENTRIES and is_affordable(maps.pattern()) else None
+
+    def pattern(self) -> Any:
+        """That of the Newton system, in which the rows of a group are coupled."""
+        sparse, rows = scipy.sparse, np.arange(len(self.labels))
+        members = sparse.csr_array((np.ones(len(rows)), (rows, self.labels)))
+        return sparse.block_array(
+            [
+                [sparse.eye_array(self.K.shape[1]), self.K.T, self.A.T],
+                [self.K, members @ members.T, None],
+                [self.A, None, sparse.eye_array(self.A.shape[0])],
+            ]
+        )
 
 
 def _groups(form: GeneralForm) -> tuple[Array, Array]:
@@ -81,44 +100,14 @@ def _groups(form: GeneralForm) -> tuple[Array, Array]:
     return labels, weights[labels]
 
 
-def has_sparse_rows(batch: Batch) -> bool:
-    """Whether A is a sparse matrix or a mask, with few entries in a row."""
-    matrix = stored_matrix(batch.operator)
-    matrix = _as_mask(batch) if matrix is None else matrix
-    if isinstance(matrix, np.ndarray):
-        return bool(np.count_nonzero(matrix) <= 20 * len(matrix))
-    return matrix is not None and matrix.nnz <= 20 * matrix.shape[0]
-
-
-def _measuring_matrix(batch: Batch) -> Any:
-    matrix = stored_matrix(batch.operator)
-    matrix = _as_mask(batch) if matrix is None else matrix
-    if matrix is None:
-        return real_matrix(batch) if reducible(batch.problem()) else None
-    if matrix.size > MOST_ENTRIES and isinstance(matrix, np.ndarray):
-        matrix = (
-            scipy.sparse.csr_array(matrix) if np.count_nonzero(matrix) <= MOST_ENTRIES else None
-        )
-    return on_pairs(matrix) if matrix is not None and np.iscomplexobj(batch.x) else matrix
-
-
-def _as_mask(batch: Batch) -> Any:
-    """The matrix of an operator that only picks entries, which two products reveal."""
-    count = batch.unknowns
-    places = batch.forward(np.arange(count, dtype=batch.x.dtype)[None])[0].real
-    mask = Selection((count,), places.shape, np.clip(places, 0, count - 1).astype(int))
-    probe = np.random.default_rng(0).standard_normal(as_real(batch[:1].zeros()).shape)
-    probe = from_real(probe, batch.x)
-    return mask.matrix() if np.array_equal(batch.forward(probe), mask.apply_many(probe)) else None
-
-
 class _Program:
     """One problem, in units that make its numbers about one, and without its pinned entries.
 
     The cones' tails are `offsets + M f`, and the half-lines `sides + E f`.
     """
 
-    def __init__(self, batch: Batch, maps: ConeMaps) -> None:
+    def __init__(self, batch: Batch, maps: ConeMaps, magnitude: float) -> None:
+        self.is_cramped = False
         sparse, box, count = scipy.sparse, batch.general.box, maps.K.shape[1]
         lower, upper = (
             np.full((2, count), [[-np.inf], [np.inf]]) if box is None else (box.lower, box.upper)
@@ -134,7 +123,9 @@ class _Program:
         gains = [sparse.linalg.norm(each) / count**0.5 or 1.0 for each in (K, maps.A)]
         size = np.linalg.norm(x) / gains[1] + np.linalg.norm(self.base) + radius / gains[1]
         unit = size / min(count, len(x)) ** 0.5 or 1.0
-        self.rows = np.r_[np.full(K.shape[0], gains[0]), np.full(len(x), gains[1])] * unit
+        self.rows = (
+            np.r_[np.full(K.shape[0], magnitude * gains[0]), np.full(len(x), gains[1])] * unit
+        )
         M = (sparse.diags_array(unit / self.rows) @ sparse.vstack([K, -maps.A])).tocsc()[
             :, self.free
         ]
@@ -163,9 +154,27 @@ class _Program:
         )
         self.groups, self.split = maps.labels[self.order], len(self.order)
 
-    def steps(self) -> Iterator[tuple[Array, Array, Array, float]]:
-        """With f, u and p as real vectors."""
-        cones, f = self.cones, np.zeros(len(self.units))
+    def steps(self, may_give_up: bool) -> Iterator[tuple[Array, Array, Array, float]]:
+        """With f, u and p as real vectors. `may_give_up`: on finding the units too small."""
+        f, s, z = self._start()
+        remaining = 1.0  # the share of the start's infeasibility
+        for _ in range(MOST_STEPS if len(f) else 0):
+            df, ds, dz, length = self._step(f, s, z)
+            # A start that is far smaller than the solution lets only short steps through.
+            self.is_cramped = may_give_up and length < SHORT and remaining > NEARLY_FEASIBLE
+            if self.is_cramped or not length > 1e-8:
+                return
+            f, s, z = f + length * df, s + length * ds, z + length * dz
+            remaining *= 1 - length
+            gap = z @ s / (s[self.costs].sum() + self.give * z[self.ball] ** 2 / 2)
+            # The optimum may be zero, which only the certificate can tell.
+            yield *self._in_users_units(f, z), gap if s[self.costs].mean() > 1e-6 else 0.0
+            if gap < 1e-13 or z @ s < 1e-25:
+                return
+
+    def _start(self) -> tuple[Array, Array, Array]:
+        """Well inside the cones, with a product of slack and multiplier of about one in each."""
+        cones = self.cones
         s = cones.identity.copy()
         s[self.tails[: self.split]] = self.offsets[: self.split]
         s[self.costs] += cones.tail(s)[self.costs]
@@ -173,18 +182,7 @@ class _Program:
         s[self.ball] = max(np.linalg.norm(self.offsets[self.split :]), self.radius, 1)
         z = cones.identity / cones.head(s)
         z[self.costs], z[self.ball] = 1, 1
-        if self.give and len(self.lines):  # bounds may hold the residual far above the penalty
-            force = max(float(s[self.ball]) / self.give, 1.0)
-            z[self.ball], z[self.lines] = force, force * z[self.lines]
-            s[self.costs] *= force
-        for _ in range(150 if len(f) else 0):
-            if (step := self._step(f, s, z)) is None:
-                return
-            f, s, z = f + step[0], s + step[1], z + step[2]
-            gap = z @ s / (s[self.costs].sum() + self.give * z[self.ball] ** 2 / 2)
-            yield *self._in_users_units(f, z), gap if s[self.costs].mean() > 1e-6 else 0.0
-            if gap < 1e-13 or z @ s < 1e-25:
-                return
+        return np.zeros(len(self.units)), s, z
 
     def _in_users_units(self, f: Array, z: Array) -> tuple[Array, Array, Array]:
         whole, duals, p = (
@@ -196,11 +194,12 @@ class _Program:
         p[self.order] = duals[: self.split]
         return whole, duals[self.split :], p * self.maps.weights
 
-    def _step(self, f: Array, s: Array, z: Array) -> tuple[Array, Array, Array] | None:
+    def _step(self, f: Array, s: Array, z: Array) -> tuple[Array, Array, Array, float]:
+        """A direction and its length, which is zero if rounding leaves none."""
         cones, W = self.cones, Scaling(self.cones, s, z)
         point = W(z)
         if not np.isfinite(point).all() or (solve := self._newton(W)) is None:
-            return None
+            return f, s, z, 0.0
         primal = (
             self._slack(f, self.offsets, self.sides, self.radius + self.give * z[self.ball]) - s
         )
@@ -217,8 +216,7 @@ class _Program:
         centring = (1 - min(reach, 1)) ** 3 * (z @ s) / len(cones.heads)
         aim = centring * cones.identity - min(reach, 1) * cones.product(W(dz), -point - W(dz))
         df, ds, dz, reach = direction(cones.quotient(aim, point) - point)
-        length = min(0.98 * reach, 1)
-        return (length * df, length * ds, length * dz) if length > 1e-8 else None
+        return df, ds, dz, min(0.98 * reach, 1)
 
     def _slack(
         self, f: Array, offsets: Array | float, sides: Array | float, radius: Array | float
@@ -250,8 +248,10 @@ class _Program:
             np.zeros(count + split),
             np.sqrt(2 * squares[self.ball] * abs(1 - given) / corner) * tail,
         ]
-        ridge = sparse.diags_array(RIDGE * np.r_[-np.ones(count), np.ones(len(tails))])
-        if (roughly := _factorised((system + ridge).tocsc())) is None:
+        # K's rows get none: it would hide the cost of a smooth curve from high differences.
+        signs = np.r_[-np.ones(count), np.zeros(split), np.ones(len(tails) - split)]
+        regular = system + sparse.diags_array(REGULARISATION * signs)
+        if (roughly := indefinite_solver(regular, pivot_threshold=0.01)) is None:
             return None
         turned = sign * roughly(aside)
         turned /= 1 - aside @ turned
@@ -272,15 +272,3 @@ class _Program:
             return y[:count], dz
 
         return solve
-
-
-def _factorised(system: Any) -> Callable[[Array], Array] | None:
-    if not np.isfinite(system.data).all():
-        return None
-    if 20 * system.nnz > system.shape[0] ** 2:
-        factors, pivots, _ = interruptible(scipy.linalg.lapack.dgetrf, system.toarray(), True)
-        return lambda b: scipy.linalg.lapack.dgetrs(factors, pivots, b)[0]
-    try:
-        return scipy.sparse.linalg.splu(system, diag_pivot_thresh=0.01).solve
-    except RuntimeError:  # singular, to rounding
-        return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from lipbench.core.arrays import ROUNDING, Array, divide, flat, norm, phase
 from lipbench.core.batch import Batch
+from lipbench.core.limits import interruptible
 from lipbench.core.linalg import Linear
 from lipbench.core.structure import SingularValueSum, SortedL1, SumOfNorms
 
@@ -86,7 +87,7 @@ def _spectrum(batch: Batch, v: Array, f: Array) -> Linear:
 
     Only the rows and columns of the values above the threshold move, so low rank is cheap.
     """
-    left, before, right = np.linalg.svd(batch.shaped(v)[0], full_matrices=False)
+    left, before, right = interruptible(np.linalg.svd, batch.shaped(v)[0], False)
     right = right.conj().T
     after = np.vecdot(left.T, (batch.shaped(f)[0] @ right).T).real
     rank = np.count_nonzero(after > 64 * np.spacing(before[0]))
