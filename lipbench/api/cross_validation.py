@@ -1,34 +1,38 @@
 """Choose eps by how well an answer predicts measurements that it has not seen.
 
 After Ward, "Compressed Sensing with Cross Validation" (2009). The path is one of penalties, which
-unlike values of eps are all feasible, and it ends soon after the held-out error turns up.
+unlike values of eps are all feasible. It ends once the held-out error has stopped falling and no
+column has more to explain. The first alone is not enough: a column in small units enters only at a
+small penalty, after a plateau that may be decades long.
 """
 
 import warnings
 from dataclasses import dataclass, field, replace
-from math import ceil
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lipbench.api.folds import Fold
 from lipbench.api.forms import Form
 from lipbench.api.path import first_penalty, follow_path
 from lipbench.api.posing import Posed
 from lipbench.api.watching import Watch
-from lipbench.api.weights import weighted
-from lipbench.core.arrays import Array, flat, norm, read_only
+from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
 from lipbench.core.driving.verdict import solve_batch
-from lipbench.core.errors import ConvergenceWarning, require
+from lipbench.core.errors import convergence_category
 from lipbench.core.limits import Limits
-from lipbench.core.operator import Counted
 from lipbench.core.solver import Solver
 
-FOLDS = 10
-ENOUGH = 200  # held-out measurements: with more of them, fewer folds are run
-RATIO, MOST_POINTS = 0.75, 40  # from one penalty to the next, down to 1e-5 of the first
+RATIO, MOST_POINTS = 0.75, 100  # from one penalty to the next, down to 4e-13 of the first
 PATIENCE = 3  # points past the least error
 GAIN = 0.002  # a smaller fall of the error counts as none
+RISE = 0.05  # a larger rise of the error shows overfitting
+EXACT = 1e-5  # of the first error: a smaller one is an exact fit
+# What a column may still explain, in units of the held-out error. Of pure noise it explains 1.
+NEGLIGIBLE, NOISE, SIGNIFICANT = 0.03, 1.0, 5.0
+PROBES = 16  # random products, from which the norms of the columns are estimated
 TOL = 1e-4
 
 
@@ -50,29 +54,49 @@ class Curve:
 
 
 def cross_validate(
-    solver: Solver, posed: Posed, batch: Batch, limits: Limits, watch: Watch
+    solver: Solver, posed: Posed, batch: Batch, folds: list[Fold], limits: Limits, watch: Watch
 ) -> tuple[Batch, Curve]:
     """The problem at the chosen eps, with a warm start; and the curve."""
-    limits, folds = replace(limits, tol=max(limits.tol, TOL)), _folds(batch)
+    limits = replace(limits, tol=max(limits.tol, TOL))
     # Noise correlates with a column by the root of the number of its entries.
-    scale = np.sqrt(np.mean([1 - held.mean() for held in folds]))
+    scales = np.sqrt([fold.share for fold in folds])
     penalties = first_penalty(batch) * RATIO ** np.arange(-1, MOST_POINTS)
-    form, count = Form("penalty", scale * penalties), int(np.sum(folds))
-    paths = [follow_path(solver, _without(held, posed, batch), form, limits) for held in folds]
-    squares, residuals, start = [], [], batch.zeros()
+    paths = [
+        follow_path(
+            solver, fold.training_problem(posed, batch), Form("penalty", scale * penalties), limits
+        )
+        for fold, scale in zip(folds, scales, strict=True)
+    ]
+    train, test = np.array([fold.train for fold in folds]), np.array([fold.test for fold in folds])
+    is_wide = np.count_nonzero(train, axis=1).max() <= batch.unknowns
+    explainable = partial(_explainable, batch, scales[:, None] * _column_norms(batch))
+    errors, radii, start = [], [], batch.zeros()
     for point, answers in enumerate(zip(*paths, strict=True)):
         watch.stage = f"cross-validating, point {point + 2}"
         f = np.vstack([solved.best.solution for _, solved in answers])
-        squares.append(np.sum(np.abs((batch.x - batch.forward(f))[np.array(folds)]) ** 2))
-        residuals.append(np.mean([solved.best.residual for _, solved in answers]))
-        start = f[:1] if squares[-1] <= min(squares) else start
-        if _has_turned(np.sqrt(squares)):
+        residuals = np.array(list(map(Fold.less_intercept, folds, batch.x - batch.forward(f))))
+        errors.append(np.sqrt(np.average(np.abs(residuals) ** 2, weights=test)))
+        radii.append(np.mean([solved.best.residual.item() for _, solved in answers] / scales))
+        start = f[:1] if errors[-1] <= min(errors) else start
+        if errors[-1] <= EXACT * errors[0]:
             break
+        if not _is_falling(errors):
+            # Correlated columns may explain together what none does alone. So a tall problem is
+            # followed to least squares, unless it clearly overfits before.
+            has_risen = errors[-1] > (1 + RISE) * min(errors)
+            allowed = NOISE if is_wide or has_risen else NEGLIGIBLE
+            if explainable(f, train * residuals) <= allowed * errors[-1]:
+                break
         if limits.expired():
-            message = "time ran out during cross-validation, so eps may be far too large"
-            warnings.warn(f"{message}; raise time_limit", ConvergenceWarning, stacklevel=3)
+            _warn("time ran out during cross-validation", "raise time_limit")
             break
-    best = int(np.argmin(squares))
+    else:
+        if _is_falling(errors) or explainable(f, train * residuals) > SIGNIFICANT * errors[-1]:
+            _warn(
+                f"cross-validation reached the end of its grid, a penalty of {penalties[-1]:.1e}",
+                "bring the columns of A to similar scales",
+            )
+    best = int(np.argmin(errors))
     watch.stage = "solving"
     chosen = Form("penalty", penalties[[best]]).on(
         replace(batch, start=start if start.any() else None)
@@ -80,30 +104,34 @@ def cross_validate(
     found = solve_batch(solver, chosen, limits).best
     # A little above that answer's residual, so that it stays feasible when it is measured again.
     eps = found.residual * (1 + 1e-9) + 1e-14 * norm(batch.x)
-    error = np.sqrt(np.array(squares) / count)
-    curve = Curve(penalties[: len(error)], np.array(residuals) / scale, error, best, count)
+    curve = Curve(
+        penalties[: len(errors)], np.array(radii), np.array(errors), best, int(test.sum())
+    )
     return replace(batch, eps=eps, start=found.solution if found.solution.any() else None), curve
 
 
-def _has_turned(errors: Array) -> bool:
-    """Near the first penalties the error is flat or noisy, so there it must clearly rise."""
+def _is_falling(errors: list[float]) -> bool:
     earlier, latest = errors[:-PATIENCE], errors[-PATIENCE:]
-    if not len(earlier) or latest.min() < (1 - GAIN) * earlier.min():
-        return False
-    return errors.min() < 0.8 * errors[0] or latest.min() > 1.05 * errors.min() or len(errors) > 20
+    return not earlier or min(latest) < (1 - GAIN) * min(earlier)
 
 
-def _folds(batch: Batch) -> list[Array]:
-    """Masks of the flat measurement. A stored matrix loses whole rows, and so stays a matrix."""
-    operator, size = batch.operator, batch.x.shape[1]
-    rows = operator.matrix().shape[0] if operator.has_matrix else size
-    require(rows >= 2, 'eps="cv" needs at least two measurements')
-    count = min(FOLDS, rows)
-    fold = (np.random.default_rng(0).permutation(rows) % count).repeat(size // rows)
-    return [fold == each for each in range(min(count, ceil(ENOUGH * count / rows)))]
+def _explainable(batch: Batch, norms: Array, f: Array, residuals: Array) -> float:
+    """The most that a step in one unknown changes the fit, on average over the folds.
+
+    The step is that of least squares, so the units of the unknown's column do not matter.
+    """
+    step = divide(batch.adjoint(residuals), norms**2)
+    if batch.form and batch.form.box:
+        step = batch.form.box.clip(f + step) - f
+    return float(np.abs(norms * step).max(axis=1).mean())
 
 
-def _without(held: Array, posed: Posed, batch: Batch) -> Batch:
-    part = weighted(replace(posed, x=batch.x), 1.0 * ~held)
-    x = read_only(np.ascontiguousarray(flat(part.x)))
-    return Batch(Counted(part.operator), batch.cost, x, batch.eps, bounds=batch.bounds)
+def _column_norms(batch: Batch) -> Array:
+    """Roughly, and from products alone: for white noise u, they are the deviations of A' u."""
+    noise = np.random.default_rng(0).standard_normal((PROBES, batch.x.shape[1]))
+    return np.sqrt(np.mean(np.abs(batch.adjoint(noise.astype(batch.x.dtype))) ** 2, axis=0))
+
+
+def _warn(cause: str, advice: str) -> None:
+    message = f"{cause}, so eps may be far too large; {advice}"
+    warnings.warn(message, convergence_category.get(), stacklevel=4)

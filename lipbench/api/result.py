@@ -10,7 +10,7 @@ import numpy as np
 
 from lipbench.api import printing
 from lipbench.core.arrays import ROUNDING, Array
-from lipbench.core.errors import ConvergenceWarning
+from lipbench.core.errors import convergence_category
 from lipbench.core.operator import Operator
 from lipbench.core.probing import noise
 
@@ -121,6 +121,6 @@ def warn_unless_optimal(status: Any, gap: Any, operator: Operator) -> None:
         )
     warnings.warn(
         f"{which} ended without a certificate ({status[worst]}, with {reached}); {advice}",
-        ConvergenceWarning,
+        convergence_category.get(),
         stacklevel=3,
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from lipbench.api.closed_form import by_closed_form, closed_form_duals, has_closed_form
 from lipbench.api.cross_validation import cross_validate
+from lipbench.api.folds import as_folds
 from lipbench.api.forms import Form, as_form, warn_of_own_penalty
 from lipbench.api.inputs import (
     DEFAULT_SOLVER,
@@ -57,6 +58,7 @@ def solve(
     penalty: Any = None,
     budget: Any = None,
     weights: Any = None,
+    cv: Any = None,
     progress: bool | None = None,
     callback: Callable[[Result], Any] | None = None,
 ) -> Result:
@@ -77,6 +79,8 @@ def solve(
         penalty: In place of eps, minimise `norm(x - A f)**2 / 2 + penalty * cost(f)`.
         budget: In place of eps, minimise `norm(x - A f)` subject to `cost(f) <= budget`.
         weights: Of each measurement's squared residual. A zero leaves it out.
+        cv: With eps="cv", the folds as scikit-learn takes them: their number, a splitter, or
+            (train, test) pairs of indices of the rows of x. By default they are random.
         progress: Whether a long solve shows its gap on standard error; by default, in a terminal.
         callback: Is given the best result so far, now and then, and returns True to stop.
 
@@ -88,6 +92,7 @@ def solve(
     warn_of_own_penalty(solver)
     posed, batch = one_problem(A, x, cost, start, shape, bounds, weights)
     by_holding_out = isinstance(eps, str) and eps == "cv"
+    require(cv is None or by_holding_out, 'cv gives the folds for eps="cv", and needs that eps')
     form = as_form(0.0 if by_holding_out else eps, sigma, penalty, budget, posed.entries)
     require(
         form.levels.size == 1,
@@ -96,7 +101,8 @@ def solve(
     with Watch(progress, callback) as watch:
         limits, batch, curve = watch.attach(limits), form.on(batch), None
         if by_holding_out:
-            batch, curve = cross_validate(solver, posed, batch, limits, watch)
+            folds = as_folds(cv, A, x, weights, posed)
+            batch, curve = cross_validate(solver, posed, batch, folds, limits, watch)
         as_result = partial(_result, batch=batch, form=form, posed=posed)
         result = as_result(solve_batch(solver, batch, watch.reporting(limits, as_result)))
     result = watch.relabelled(result if curve is None else replace(result, curve=curve))

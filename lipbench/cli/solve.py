@@ -44,6 +44,9 @@ def solve(
     budget: Annotated[
         str | None, Option(help="In place of --eps, minimise norm(x - A f) with c(f) <= BUDGET.")
     ] = None,
+    cv: Annotated[
+        int | None, Option(help="With --eps cv, hold out so many blocks of consecutive rows.")
+    ] = None,
     out: Annotated[
         Path | None, Option(help="Where to write the solution; the extension gives the format.")
     ] = None,
@@ -93,6 +96,7 @@ def solve(
         + (f"; not {' and '.join(f'--{name}' for name in forms)} together" if forms else ""),
     )
     require(not (each_column and eps == "cv"), "--eps cv takes one problem, not --each-column")
+    require(cv is None or eps == "cv", "--cv gives the folds for --eps cv, and needs that option")
     sides, ends = settings.shape(shape), settings.ends(bounds)
     if out is not None:
         check_format(out, len(sides or (1,)) + each_column)
@@ -114,6 +118,7 @@ def solve(
         name: "cv" if eps == "cv" else settings.numbers(f"--{name}", text, system.read_for_signals)
         for name, text in forms.items()
     }
+    folds: dict[str, Any] = {} if cv is None else {"cv": cv}
     if x.ndim > 1 and not each_column:
         note(f"the {x.shape[1]} columns of {x_file} are one problem; --each-column separates them")
     with warnings_as_notes():
@@ -126,6 +131,7 @@ def solve(
             max_iterations=max_iterations,
             time_limit=time_limit,
             **levels,
+            **folds,
             weights=measurement_weights and system.read_for_rows(measurement_weights),
             start=None if start is None else system.read_for_unknowns(start),
             shape=sides,

@@ -1,6 +1,7 @@
 """What lipbench raises. Imports nothing heavy: the command line needs these to start."""
 
 from collections.abc import Collection, Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
 from math import inf
 from typing import Any
@@ -36,6 +37,10 @@ class InfeasibleError(InputError):
 
 class ConvergenceWarning(UserWarning):
     """A solve ended without a certificate."""
+
+
+# The estimator puts a subclass here while it fits. Each thread has its own value.
+convergence_category = ContextVar("convergence_category", default=ConvergenceWarning)
 
 
 def require(condition: object, message: str) -> None:

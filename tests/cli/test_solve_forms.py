@@ -23,6 +23,20 @@ def test_each_form_with_weights(form, level, tmp_path, monkeypatch, capsys):
     assert "together" in capsys.readouterr().err
 
 
+def test_a_number_of_folds(tmp_path, monkeypatch, capsys):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((30, 10))
+    x = 4 * A[:, 0] * np.repeat([1, 0.2], 15)  # so that folds of consecutive rows differ
+    monkeypatch.chdir(tmp_path)
+    np.save("A", A)
+    np.save("x", x)
+    run_command("lipbench solve A.npy x.npy --eps cv --cv 2 --out f.npy", monkeypatch)
+    assert np.allclose(np.load("f.npy"), lipbench.solve(A, x, "cv", cv=2).solution)
+    assert not np.allclose(np.load("f.npy"), lipbench.solve(A, x, "cv").solution)
+    run_command("lipbench solve A.npy x.npy --eps 1 --cv 2 # exits 2", monkeypatch)
+    assert "folds for --eps cv" in capsys.readouterr().err
+
+
 def test_weights_and_levels_are_paired_by_their_labels(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     A = pd.DataFrame(rng.standard_normal((8, 4)), list("abcdefgh")).add_prefix("gene")
