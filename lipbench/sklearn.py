@@ -1,5 +1,6 @@
 """lipbench as a scikit-learn estimator. It needs the extra `lipbench[sklearn]`."""
 
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -7,27 +8,40 @@ from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
 from lipbench.api import solve, solve_many
+from lipbench.api.folds import WithIntercept, as_splits
+from lipbench.core import errors
 from lipbench.core.arrays import Array
 from lipbench.core.errors import require
 
 try:
+    from sklearn import exceptions, get_config
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
     from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
         "lipbench.sklearn needs scikit-learn 1.6 or later: pip install 'lipbench[sklearn]'"
     ) from error
 
+__all__ = ["Regressor"]
+
 DENSE_ENTRIES = 2**22  # a sparse X up to this size is written out to be centred
+FORMS = "penalty", "eps", "sigma", "budget"
+
+
+class ConvergenceWarning(errors.ConvergenceWarning, exceptions.ConvergenceWarning):
+    """What the estimator warns with, so that a filter for either library's class catches it."""
 
 
 class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """A linear model fitted by `lipbench.solve`, whose arguments these mostly are.
 
-    Give at most one of `penalty`, `eps`, `sigma` and `budget`. With none, the penalty is 1.
-    `Lasso(alpha)` is `Regressor(penalty=alpha * n_samples)`.
+    Give at most one of `penalty`, `eps`, `sigma` and `budget`. With none, the penalty is 1, or
+    if `cv` is given, eps is "cv". `Lasso(alpha)` is `Regressor(penalty=alpha * n_samples)`, and
+    with sample weights `Regressor(penalty=alpha * sum(sample_weight))`.
 
     Args:
+        cv: The folds for `eps="cv"`: their number, a splitter, or (train, test) pairs of indices.
         fit_intercept: Whether to fit a constant, which has no cost and no bounds.
         joint: Whether several targets are one problem, as `cost="group"` needs in order to select
             the same features for all. By default each is its own.
@@ -46,6 +60,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         eps: Any = None,
         sigma: Any = None,
         budget: Any = None,
+        cv: Any = None,
         fit_intercept: bool = True,
         joint: bool = False,
         bounds: Any = None,
@@ -57,21 +72,31 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     ) -> None:
         self.cost, self.bounds, self.shape = cost, bounds, shape
         self.penalty, self.eps, self.sigma, self.budget = penalty, eps, sigma, budget
-        self.fit_intercept, self.joint = fit_intercept, joint
+        self.cv, self.fit_intercept, self.joint = cv, fit_intercept, joint
         self.solver, self.tol = solver, tol
         self.max_iterations, self.time_limit = max_iterations, time_limit
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **metadata: Any) -> Self:
+        """`metadata` is for the splitter in `cv`: `groups`, or whatever is routed to it."""
+        self._check_parameters()
         X, y = validate_data(
             self, X, y, accept_sparse="csr", dtype=np.float64, multi_output=True, y_numeric=True
         )
         y = np.asarray(y.toarray() if issparse(y) else y, dtype=float)
-        weights = None if sample_weight is None else _check_sample_weight(sample_weight, X)
+        weights = None
+        if sample_weight is not None:
+            weights = _check_sample_weight(sample_weight, X, dtype=np.float64)
         shares = np.ones(len(y)) if weights is None else weights
+        require(shares.min() >= 0, f"sample weights must not be negative: one is {shares.min():g}")
         require(shares.any(), "the sample weights are all zero")
         shares = shares / shares.sum() * bool(self.fit_intercept)
         x_mean, y_mean = shares @ X, shares @ y
-        found = self._solve(_centred(X, x_mean), y - y_mean, weights)
+        splits = self._splits(X, y, metadata)
+        token = errors.convergence_category.set(ConvergenceWarning)
+        try:
+            found = self._solve(_centred(X, x_mean), y - y_mean, weights, splits)
+        finally:
+            errors.convergence_category.reset(token)
 
         self.result_ = found[0] if len(found) == 1 else found
         solutions = np.stack([result.solution for result in found], axis=-1)
@@ -81,25 +106,75 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Array:
-        check_is_fitted(self)
+        check_is_fitted(self, "coef_")
         X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
         return X @ self.coef_.T + self.intercept_
+
+    def get_metadata_routing(self) -> Any:
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        if hasattr(self.cv, "split"):
+            fit_calls_split = MethodMapping().add(caller="fit", callee="split")
+            router.add(splitter=self.cv, method_mapping=fit_calls_split)
+        return router
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
-    def _solve(self, A: Any, y: Array, weights: Array | None) -> list[Any]:
+    def _check_parameters(self) -> None:
+        """Those that `solve` does not see, and the mistakes that it would take for numbers."""
+        for name in "fit_intercept", "joint":
+            value = getattr(self, name)
+            is_flag = isinstance(value, Integral | np.bool_) and value in (True, False)
+            require(is_flag, f"{name} must be True or False, not {value!r}")
+        for name in *FORMS, "max_iterations", "time_limit":
+            value = getattr(self, name)
+            require(not isinstance(value, bool | np.bool_), f"{name} must be a number, not {value}")
+        if isinstance(self.eps, str):
+            require(self.eps == "cv", f'eps must be a number or "cv", not {self.eps!r}')
+        elif any(getattr(self, form) is not None for form in FORMS):
+            require(self.cv is None, 'cv gives the folds for eps="cv", and needs that eps')
+
+    def _splits(self, X: Any, y: Array, metadata: dict[str, Any]) -> Any:
+        """Listed once, so that every target gets the same, even from a generator."""
+        metadata = {name: value for name, value in metadata.items() if value is not None}
+        if metadata and get_config()["enable_metadata_routing"]:
+            metadata = process_routing(self, "fit", **metadata).splitter.split
+        elif unknown := sorted(metadata.keys() - {"groups"}):
+            raise TypeError(f"fit got an unexpected keyword argument {unknown[0]!r}")
+        require(
+            not metadata or hasattr(self.cv, "split"),
+            "groups are for a splitter that reads them, such as cv=GroupKFold()",
+        )
+        return None if self.cv is None else as_splits(self.cv, X, y, len(y), **metadata)
+
+    def _solve(self, A: Any, y: Array, weights: Array | None, splits: Any) -> list[Any]:
         keywords = self.get_params(deep=False) | {"weights": weights}
-        del keywords["fit_intercept"], keywords["joint"]
-        if all(keywords[form] is None for form in ("penalty", "eps", "sigma", "budget")):
+        del keywords["fit_intercept"], keywords["joint"], keywords["cv"]
+        if isinstance(self.eps, str) or splits is not None:
+            keywords |= {"eps": "cv", "cv": WithIntercept(splits) if self.fit_intercept else splits}
+        elif all(keywords[form] is None for form in FORMS):
             keywords["penalty"] = 1.0
         if y.ndim == 1 or self.joint:
             return [solve(A, y, **keywords)]
-        if isinstance(self.eps, str):
+        if "cv" in keywords:
             return [solve(A, target, **keywords) for target in y.T]
         return [solve_many(A, y, **keywords)]
+
+
+class _LassoName(str):
+    """A class name in which `SelectFromModel` finds "Lasso".
+
+    Only then, or if `penalty == "l1"`, does it keep the nonzero coefficients and not just those
+    above the mean. Renaming the class would rename its step in users' pipelines.
+    """
+
+    def __contains__(self, part: object) -> bool:
+        return part == "Lasso" or str(part) in str(self)
+
+
+Regressor.__name__ = _LassoName(Regressor.__name__)
 
 
 def _centred(X: Any, mean: Array) -> Any:
