@@ -32,6 +32,7 @@ RISE = 0.05  # a larger rise of the error shows overfitting
 EXACT = 1e-5  # of the first error: a smaller one is an exact fit
 # What a column may still explain, in units of the held-out error. Of pure noise it explains 1.
 NEGLIGIBLE, NOISE, SIGNIFICANT = 0.03, 1.0, 5.0
+LIKE_UNITS = 10  # the largest ratio of norms between columns that count as alike
 PROBES = 16  # random products, from which the norms of the columns are estimated
 TOL = 1e-4
 
@@ -69,7 +70,9 @@ def cross_validate(
     ]
     train, test = np.array([fold.train for fold in folds]), np.array([fold.test for fold in folds])
     is_wide = np.count_nonzero(train, axis=1).max() <= batch.unknowns
-    explainable = partial(_explainable, batch, scales[:, None] * _column_norms(batch))
+    norms = _column_norms(batch)
+    in_like_units = norms.max() <= LIKE_UNITS * norms[norms > 0].min(initial=np.inf)
+    explainable = partial(_explainable, batch, scales[:, None] * norms)
     errors, radii, start = [], [], batch.zeros()
     for point, answers in enumerate(zip(*paths, strict=True)):
         watch.stage = f"cross-validating, point {point + 2}"
@@ -81,10 +84,10 @@ def cross_validate(
         if errors[-1] <= EXACT * errors[0]:
             break
         if not _is_falling(errors):
-            # Correlated columns may explain together what none does alone. So a tall problem is
-            # followed to least squares, unless it clearly overfits before.
-            has_risen = errors[-1] > (1 + RISE) * min(errors)
-            allowed = NOISE if is_wide or has_risen else NEGLIGIBLE
+            # Columns may explain together what none does alone, so a tall problem is followed to
+            # least squares. Even a rise may pass, if columns in smaller units have yet to enter.
+            overfits = in_like_units and errors[-1] > (1 + RISE) * min(errors)
+            allowed = NOISE if is_wide or overfits else NEGLIGIBLE
             if explainable(f, train * residuals) <= allowed * errors[-1]:
                 break
         if limits.expired():

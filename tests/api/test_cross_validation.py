@@ -83,6 +83,13 @@ def test_columns_in_small_units_are_reached_across_a_plateau(kind):
     assert found * units == pytest.approx([2, -1, 0, 0], abs=0.15)
 
 
+def test_a_rise_from_useless_columns_in_large_units_is_passed():
+    A, x = table(columns=30)
+    units = np.r_[1e-2, 1e-2, np.ones(28)]
+    result = lipbench.solve(A * units, x, "cv")
+    assert result.solution[:2] * units[:2] == pytest.approx([2, -1], abs=0.3)
+
+
 def test_a_grid_that_ends_too_soon_is_not_passed_off_as_the_best():
     A, x = table(columns=3)
     with pytest.warns(lipbench.ConvergenceWarning, match="end of its grid") as caught:
