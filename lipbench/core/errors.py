@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from math import inf
 from threading import RLock
@@ -49,6 +50,10 @@ def ignoring(category: type[Warning] = Warning, message: str = "") -> Iterator[N
     with _filtering, warnings.catch_warnings():
         warnings.filterwarnings("ignore", message, category)
         yield
+
+
+# The estimator puts a subclass here while it fits. Each thread has its own value.
+convergence_category = ContextVar("convergence_category", default=ConvergenceWarning)
 
 
 def require(condition: object, message: str) -> None:
