@@ -12,7 +12,7 @@ from lipbench.report.figures.chart import Chart, Panels, columns_for, say_empty,
 from lipbench.report.figures.curves import VANISHING
 from lipbench.report.numbers.run_data import RunData, marked, parameter
 from lipbench.report.style import INK
-from lipbench.report.text import number
+from lipbench.report.text import listed, number
 
 
 def _positions(values: pd.Series) -> tuple[pd.Series, list[str]]:
@@ -30,12 +30,14 @@ def sweep_chart(data: RunData, figure: FigureEntry) -> Chart:
     plots = [(part, part.y[row]) for row in range(rows) for part in parts if row < len(part.y)]
     given, kept = pd.concat(map(data.select, parts)), []
     for part, y in plots:
-        runs = data.measure(part, y).dropna(subset="value")
+        runs = data.measure(part, y)
+        # A run that broke has no cost, but makes the marker of its point hollow.
+        runs = runs[runs.value.notna() | (runs.bound & (runs.status != "unsupported"))]
         kept.append(runs[runs.key.isin(data.comparable(given, y).key)])
     drawn = pd.concat(kept)
     notes = [figure.caption]
-    if drawn.bound.any():
-        notes.append("A hollow marker is a lower bound: some runs were cut short.")
+    if (drawn.bound | drawn.short).any():
+        notes.append("A hollow marker is no cost of reaching the target: some runs fell short.")
     notes += data.omissions(given, (y for _, y in plots))
     columns = columns_for(len(parts) if len(parts) > 1 else len(plots))
     chart = Panels(
@@ -43,7 +45,7 @@ def sweep_chart(data: RunData, figure: FigureEntry) -> Chart:
     )
     sharing: dict[str, Axes] = {}
     for axes, (part, y), runs in zip(chart.panels, plots, kept, strict=True):
-        if runs.empty:
+        if runs.value.isna().all():
             say_empty(axes)
         else:
             _draw_sweep(data, chart, axes, part, y, runs)
@@ -61,10 +63,10 @@ def _draw_sweep(
     x, names = _positions(parameter(runs, str(part.x)))
     scale(axes, "x", not names and part.is_log("x", x.max() >= 4 * x.min() > 0))
     scale(axes, "y", part.is_log("y", y in (*COSTS, *VANISHING) and runs.value.min() > 0))
-    for _, own in runs.assign(x=x).groupby("label", sort=False):
-        means = own.groupby("x").agg(value=("value", "mean"), bound=("bound", "any"))
+    for _, own in runs.assign(x=x, short=runs.bound | runs.short).groupby("label", sort=False):
+        means = own.groupby("x").agg(value=("value", "mean"), short=("short", "any"))
         axes.plot(means.index, means.value, **data.styles.of(own).line())
-        axes.plot(means.value[means.bound], **data.styles.of(own).hollow())
+        axes.plot(means.value[means.short], **data.styles.of(own).hollow())
     if names or x.nunique() <= 8:
         axes.set_xticks(
             ticks := np.unique(x), [chart.text(n, 14) for n in names] or map(number, ticks)
@@ -85,12 +87,20 @@ def _by_solver(
     return scenes
 
 
+def _caption(figure: FigureEntry, scenes: list[tuple[str, FigureEntry, pd.DataFrame]]) -> str:
+    runs = pd.concat(runs for _, _, runs in scenes)
+    short = runs[(runs.bound | runs.short) & runs.value.notna()]
+    if short.empty:
+        return figure.caption
+    names = listed(short.shown.unique())
+    return f"{figure.caption} Some costs are of runs that fell short of the target: {names}."
+
+
 def map_chart(data: RunData, figure: FigureEntry) -> Chart:
     scenes = _by_solver(data, figure, lambda part: part.value)
     titles, columns = [title for title, _, _ in scenes], min(len(scenes), 2)
-    chart = Panels(
-        figure.title, figure.caption, len(scenes), columns, figure, names=titles, right=1.1
-    )
+    caption = _caption(figure, scenes)
+    chart = Panels(figure.title, caption, len(scenes), columns, figure, names=titles, right=1.1)
     is_share = figure.below is not None or figure.value == "success"
     values = pd.concat(runs.value for _, _, runs in scenes).replace([np.inf, -np.inf], np.nan)
     low, high = (0, 1) if is_share or values.isna().all() else (values.min(), values.max())
@@ -140,7 +150,8 @@ def _edges(centres: pd.Index, log: bool) -> np.ndarray:
 def histogram_chart(data: RunData, figure: FigureEntry) -> Chart:
     scenes = _by_solver(data, figure, lambda part: str(part.x))
     titles, columns = [title for title, _, _ in scenes], columns_for(len(scenes))
-    chart = Panels(figure.title, figure.caption, len(scenes), columns, figure, names=titles)
+    caption = _caption(figure, scenes)
+    chart = Panels(figure.title, caption, len(scenes), columns, figure, names=titles)
     for axes, (title, part, runs) in zip(chart.panels, scenes, strict=True):
         first = runs.drop_duplicates(["experiment", "problem"]).itertuples()
         sets = [a for run in first if (a := data.array(run, f"metric:{part.x}")) is not None]

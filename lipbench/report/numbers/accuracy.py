@@ -44,9 +44,12 @@ def at_accuracy(data: RunData, runs: pd.DataFrame, level: float) -> pd.DataFrame
 
 def _cost(data: RunData, run: Any, level: float) -> list[float]:
     """Each of `COSTS`; NaN if the run never came so near."""
+    # A trace may dip below the target and rise again, or get there after the time limit.
+    if level <= run.target and not run.finished:
+        return [np.nan] * len(COSTS)
     near = np.flatnonzero(data.trace(run, run.criterion) <= level)
-    if len(near) and not run.on_path and run.status not in _UNTRUSTED:
+    if len(near) and level != run.target and not run.on_path and run.status not in _UNTRUSTED:
         row = near[data.trace(run, "seconds")[near].argmin()]
         return [data.trace(run, cost)[row] for cost in COSTS]
-    met = run.status == "solved" and run.target <= level
+    met = run.finished and run.target <= level
     return [getattr(run, cost) if met else np.nan for cost in COSTS]

@@ -10,7 +10,16 @@ from lipbench.report.entries.schema import Claim
 from lipbench.report.numbers.ranking import RESOLUTION
 from lipbench.report.numbers.run_data import RunData, parameter, summarise
 from lipbench.report.numbers.statistics import paired_ratio
-from lipbench.report.text import LOOPED, MISSING, READS_MATRIX, TIMES, amount, number
+from lipbench.report.text import (
+    LOOPED,
+    MISSING,
+    READS_MATRIX,
+    SHORT,
+    TIMES,
+    amount,
+    in_words,
+    number,
+)
 
 _MARKS = {"products": ("reads_matrix", READS_MATRIX), "seconds": ("looped", LOOPED)}
 
@@ -48,7 +57,7 @@ class Finding:
     claim: Claim
     cases: list[Case]
     remark: str
-    mark: str = ""  # of a solver whose figure needs a footnote
+    mark: str = ""  # of the footnotes that its figures need
 
     @property
     def verdict(self) -> str:
@@ -61,22 +70,48 @@ class Finding:
 def judge(data: RunData, claim: Claim) -> Finding:
     sides = [data.measure(part, claim.quantity, claim.statistic) for part in claim.parts()]
     if claim.capped:
-        sides = [s.assign(bound=s.bound & (s.status != "iteration_limit")) for s in sides]
+        sides = [_at_face_value(side) for side in sides]
     runs, rivals = sides[0], sides[-1]
     if claim.against is not None:
         changed = claim.against.model_fields_set
         shared = {"seed": "", "problem": "where", "experiment": "experiment", "label": "solver"}
         keys = [column for column, key in shared.items() if key not in changed]
-        rivals = rivals.assign(rival=rivals.label)[[*keys, "rival", "value", "bound", "host"]]
+        rivals = rivals.assign(rival=rivals.label)[[*keys, "rival", "key", "value", "bound"]]
         runs = runs.merge(rivals, on=keys, suffixes=("", "_rival"))
+    if isinstance(claim.published, dict):
+        runs = runs[parameter(runs, str(claim.by)).isin(claim.published)]
     if runs.empty:
         return Finding(claim, [], "no such runs")
-    if claim.quantity.endswith("seconds") and len({*runs.host, *runs.get("host_rival", [])}) > 1:
+    counted = pd.concat(sides).drop_duplicates("key")
+    counted = counted[counted.key.isin([*runs.key, *runs.get("key_rival", [])])]
+    if claim.quantity.endswith("seconds") and counted.host.nunique() > 1:
         return Finding(claim, [], "timed on unlike machines")
     cases = list(_cases(claim, runs))
+    remarks = [_remark(claim, runs, cases), _shortfall(counted)]
+    return Finding(claim, cases, "; ".join(filter(None, remarks)), _marks(claim, counted))
+
+
+def _at_face_value(runs: pd.DataFrame) -> pd.DataFrame:
+    capped = runs.bound & (runs.status == "iteration_limit")
+    return runs.assign(bound=runs.bound & ~capped, short=runs.short | capped)
+
+
+def _shortfall(runs: pd.DataFrame) -> str:
+    """Whose costs are taken as they stand, though they did not buy the target."""
+    short = runs[runs.short]
+    if short.empty:
+        return ""
+    criterion, target = short.criterion.iloc[0], short.target.iloc[0]
+    labels = in_words(list(short.label.unique()))
+    return f"{labels} ended short of {criterion} {number(target)} in {len(short):,} of the runs"
+
+
+def _marks(claim: Claim, runs: pd.DataFrame) -> str:
     column, mark = _MARKS.get(claim.quantity.removeprefix("point-"), ("", ""))
-    is_marked = mark and any(side[column].any() for side in sides)
-    return Finding(claim, cases, _remark(claim, runs, cases), mark if is_marked else "")
+    marks = [mark] if mark and runs[column].any() else []
+    if runs.short.any():
+        marks.append(SHORT)
+    return " ".join(marks)
 
 
 def _cases(claim: Claim, runs: pd.DataFrame) -> Iterator[Case]:

@@ -12,7 +12,8 @@ def derived_runs(results: Results) -> pd.DataFrame:
 
     - `variant`, the run's own label; `is_best`, whether that variant counts on its problem;
     - `shown`, the label, unless a figure or a table renames it;
-    - `success`; `finished`, whether it ended as its experiment asks; `on_path`;
+    - `finished`, whether it met the target, and `success`, the same as a number; `on_path`;
+    - `stopped_short`, whether it ended by its own rule, as its experiment asks, but short of that;
     - `instance`, a number for each problem and seed; `host`, within which times compare;
     - `has_iterations` and `has_products`, whether those counts tell of the solver's work.
     """
@@ -30,7 +31,8 @@ def derived_runs(results: Results) -> pd.DataFrame:
         label=label,
         shown=label,
         success=(runs.status == "solved").astype(float),
-        finished=(runs.status == "solved") | (own_rule & (runs.status == "stopped")),
+        finished=runs.status == "solved",
+        stopped_short=own_rule & (runs.status == "stopped"),
         on_path=on_path,
         instance=runs.groupby(["experiment", "problem", "seed"], sort=False).ngroup(),
         host=[f"{m}, {counted(n, 'thread')}" for m, n in zip(machine, runs.threads, strict=True)],

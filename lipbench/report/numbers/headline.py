@@ -7,7 +7,7 @@ import numpy as np
 from lipbench.report.numbers.claims import Finding
 from lipbench.report.numbers.ranking import LEVEL, Ranking
 from lipbench.report.numbers.regressions import DRIFT
-from lipbench.report.text import TIMES, counted, in_words, number
+from lipbench.report.text import SHORT, TIMES, counted, in_words, number
 
 _MOST_SETTINGS, _MOST_WINNERS = 4, 3
 _VERDICTS = {  # of one claim, and of several
@@ -22,22 +22,31 @@ def headline(
     experiments: list[Ranking], races: list[Ranking], findings: list[Finding]
 ) -> list[str]:
     """Most important first: an added solver, the claims, the races. A race is on one problem."""
+    if not experiments:
+        return ["These results hold no runs."]
     if not any(ranking.solved.any() for ranking in experiments):
-        return ["No run finished." if experiments else "These results hold no runs."]
+        return ["No run finished.", *_stopped_short(experiments), *_verdicts(findings)]
     added = dict.fromkeys(
         label for ranking in experiments for label in ranking.runs.label[ranking.runs.is_added]
     )
     sentences = [_standing(label, races) for label in added]
-    if findings:
-        sentences += _verdicts(findings)
+    sentences += _verdicts(findings)
     if len(races) > 1:
         sentences += _wins(races)
     if len(experiments) == 1 and (len(races) == 1 or experiments[0].is_race):
         sentences.append("Over all, " * (len(races) > 1) + _winner(experiments[0]))
-    return sentences
+    return sentences + _stopped_short(experiments)
+
+
+def _stopped_short(experiments: list[Ranking]) -> list[str]:
+    count = sum(ranking.runs.stopped_short.sum() for ranking in experiments)
+    text = f"In {counted(count, 'run')}, a solver's own rule stopped it short of the target."
+    return [text] if count else []
 
 
 def _verdicts(findings: list[Finding]) -> list[str]:
+    if not findings:
+        return []
     counts = Counter(finding.verdict for finding in findings)
     parts = [f"{counts[v]} {words[counts[v] > 1]}" for v, words in _VERDICTS.items() if counts[v]]
     sentences = [f"Of {counted(len(findings), 'claim')}, {in_words(parts)}."]
@@ -46,6 +55,8 @@ def _verdicts(findings: list[Finding]) -> list[str]:
         hold = Counter(finding.claim.setting for finding in findings if finding.verdict == "holds")
         parts = [f"{hold[setting]} of {count} ({setting})" for setting, count in settings.items()]
         sentences.append(f"By setting, {in_words(parts)} hold.")
+    if short := sum(SHORT in finding.mark for finding in findings):
+        sentences.append(f"Runs that ended short of the target count in {short} of the verdicts.")
     return sentences
 
 

@@ -119,7 +119,11 @@ class RunData:
         return None if row is None else np.reshape(row.values, tuple(row.shape))
 
     def measure(self, selection: Selection, quantity: str, statistic: str = "mean") -> pd.DataFrame:
-        """The selected runs with a `value`, and `bound` where that is only a lower bound."""
+        """The selected runs with a `value`.
+
+        A cost is a lower `bound` if its run was cut short. It is `short` if the run stopped by its
+        own rule before the target: that is all that it spent, but on a lesser accuracy.
+        """
         runs = self.select(selection)
         values = runs[quantity] if quantity in runs else pd.Series(np.nan, runs.index)
         if selection.at or statistic in ("rate", "min", "max"):
@@ -127,10 +131,23 @@ class RunData:
                 self._read(run, value, quantity, selection, statistic)
                 for run, value in zip(runs.itertuples(), values, strict=True)
             ]
-        runs = runs.assign(value=np.asarray(values, dtype=float), bound=False)
+        runs = runs.assign(value=np.asarray(values, dtype=float), bound=False, short=False)
         if quantity.removeprefix("point-") not in COSTS:
             return runs
-        return runs.assign(value=runs.value.mask(runs.status.isin(BROKEN)), bound=~runs.finished)
+        cut_short = ~(runs.finished | runs.stopped_short)
+        return runs.assign(
+            value=runs.value.mask(runs.status.isin(BROKEN)),
+            bound=cut_short | self._never_reached(runs, selection),
+            short=runs.stopped_short,
+        )
+
+    def _never_reached(self, runs: pd.DataFrame, selection: Selection) -> Array:
+        """Whether `at` names an accuracy that the run did not have, even in its nearest row."""
+        for column, wanted in selection.at.items():
+            if column in ("error", "distance") and not isinstance(wanted, str):
+                reached = [(self.trace(run, column) <= wanted).any() for run in runs.itertuples()]
+                return ~np.array(reached, dtype=bool)
+        return np.zeros(len(runs), dtype=bool)
 
     def _read(
         self, run: Any, final: float, quantity: str, selection: Selection, statistic: str

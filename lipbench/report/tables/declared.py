@@ -8,7 +8,7 @@ import pandas as pd
 from lipbench.report.entries.schema import COSTS, TableEntry
 from lipbench.report.numbers.run_data import RunData, marked, parameter, summarise
 from lipbench.report.tables.table import Cell, Heading, Table
-from lipbench.report.text import MISSING, amount, with_spread
+from lipbench.report.text import MISSING, SHORT, amount, with_spread
 
 _DEFAULT_SPREADS = {"mean": "std", "median": "range"}
 _NOTES = {
@@ -59,6 +59,7 @@ def _compared(
     """A cell for each solver, with the least cost of a race marked."""
     cells = {label: _cell(entry, quantity, own) for label, own in runs.groupby("label", sort=False)}
     rivals = data.comparable(runs[~runs.is_baseline], quantity).label.unique()
+    rivals = [label for label in rivals if "stopped short" not in cells[label].extra]
     costs = pd.Series({label: cells[label].value for label in rivals}, dtype=float).dropna()
     if quantity in COSTS and len(costs) > 1:
         for label in costs.index[costs == costs.min()]:
@@ -81,6 +82,8 @@ def _cell(entry: TableEntry, quantity: str, runs: pd.DataFrame) -> Cell:
         text += f" ({' to '.join(amount(end, quantity) for end in extra.values())})"
     if runs.bound.any():
         text, extra = f"≥ {text}", extra | {"cut short": runs.bound.sum()}
+    if runs.short.any():
+        text, extra = f"{text} {SHORT}", extra | {"stopped short": runs.short.sum()}
     return Cell(text, value, extra)
 
 

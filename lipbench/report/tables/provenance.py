@@ -82,7 +82,8 @@ def problem_table(experiment: str, runs: pd.DataFrame, metrics: list[str]) -> Ta
     quantities = ["seconds", "iterations", "products", "error"]
     quantities += [name for name in metrics if name not in quantities and runs[name].notna().any()]
     keys = ["problem", "label", *["host"] * (runs.host.nunique() > 1)]
-    groups = runs[quantities].where(runs.finished).groupby([runs[key] for key in keys], sort=False)
+    figures = runs[quantities].where(runs.finished | runs.stopped_short)
+    groups = figures.groupby([runs[key] for key in keys], sort=False)
     finished = runs.groupby(keys, sort=False).finished.agg(["sum", "size"])
     names = {label: marked(own) for label, own in runs.groupby("label")}
     rows = [
@@ -98,7 +99,10 @@ def problem_table(experiment: str, runs: pd.DataFrame, metrics: list[str]) -> Ta
         )
     ]
     header = [*["Problem", "Solver", "Machine"][: len(keys)], "Finished", *quantities]
-    return Table(f"{experiment}: by problem", header, rows, "Medians over the seeds that finished.")
+    caption = "Medians over the seeds that finished"
+    if runs.stopped_short.any():
+        caption += ", and those that stopped by their own rule short of the target"
+    return Table(f"{experiment}: by problem", header, rows, f"{caption}.")
 
 
 def failure_table(data: RunData, *, unsupported: bool) -> Table:
@@ -151,6 +155,7 @@ def conditions(data: RunData, experiment: str, runs: pd.DataFrame) -> str:
     text = f"{', '.join(sizes)}; the target is {run.criterion} at most {run.target:g}."
     if data.settings(experiment).get("stop") == "solver":
         text += " Each solver stops by its own rule, so their costs buy different accuracies."
+        text += " Only a run that ended within the target counts as finished."
     for label, own in runs.groupby("label", sort=False):
         if (variants := own.variant.nunique()) > 1:
             text += f" On each problem, {label} is the best of its {variants} variants."

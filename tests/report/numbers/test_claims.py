@@ -108,3 +108,11 @@ def test_a_claim_names_the_best_of_the_variants_or_one_of_them():
     made = run_data([run("x", iterations=30, variant_of="v"), run("y", variant_of="v")])
     assert finding(made, solver="v", published=10).verdict == "holds"
     assert finding(made, solver="x", published=30).verdict == "holds"
+
+
+def test_the_row_nearest_an_accuracy_that_was_not_reached_is_only_a_bound():
+    row = run("a")
+    made = run_data([row], [trace(row, error=[1, 1e-2, 1e-4, 1e-6, 1e-7])])
+    few = {"published": 5, "expect": "at-most"}
+    assert finding(made, at={"error": 1e-4}, **few).verdict == "holds"
+    assert finding(made, at={"error": 1e-12}, **few).verdict == "undecided"

@@ -34,10 +34,11 @@ def test_failing_quickly_does_not_win():
     assert ranked(hasty + timed("steady", [1] * 6))[0].winner == "steady"
 
 
-def test_stopping_by_its_own_rule_is_a_failure_only_if_the_target_rules():
+@pytest.mark.parametrize("stop", ["target", "solver"])
+def test_stopping_is_not_reaching(stop):
     runs = timed("a", [1, 1], status="stopped") + timed("b", [2, 2])
-    assert ranked(runs)[0].winner == "b"
-    assert ranked(runs, experiments={"e": {"stop": "solver"}})[0].winner == "a"
+    (found,) = ranked(runs, experiments={"e": {"stop": stop}})
+    assert (found.winner, found.solved.tolist()) == ("b", [0, 2])
 
 
 def test_fewer_seeds_are_not_failures():

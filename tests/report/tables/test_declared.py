@@ -38,3 +38,11 @@ def test_an_iterative_solver_that_needs_one_step_is_best_and_a_wrapper_is_not():
     entry = TableEntry(title="", rows="size", values="iterations")
     table = declared_table(run_data(runs, planned={"e": 3}), entry)
     assert table.markdown().splitlines()[2] == "| 1 | 2 | **1** | 1 |"
+
+
+def test_a_solver_that_stopped_short_is_marked_and_is_not_best():
+    runs = [run("a", iterations=2, status="stopped"), run("b"), run("c", iterations=20)]
+    entry = TableEntry(title="", rows="size", values="iterations")
+    table = declared_table(run_data(runs, experiments={"e": {"stop": "solver"}}), entry)
+    assert table.markdown().splitlines()[2] == "| 1 | 2 § | **10** | 20 |"
+    assert "short of the target" in table.notes[0]
