@@ -9,11 +9,11 @@ from typing import Any
 
 MISSING = "\N{EN DASH}"
 TIMES = "\N{MULTIPLICATION SIGN}"
-READS_MATRIX, LOOPED, SHORT = "†", "‡", "§"
+READS_MATRIX, LOOPED, SHORT = "†", "‡", "¶"
 _FOOTNOTES = {
     READS_MATRIX: "Reads the matrix, so its products understate its work.",
     LOOPED: "Looped over a set's problems, not batched, which costs time.",
-    SHORT: "Counts runs as they ended, short of the target: no cost of reaching it.",
+    SHORT: "Includes runs that ended short of the target, at what they had spent.",
 }
 MATHEMATICS = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
 
@@ -44,7 +44,7 @@ _LATEX = str.maketrans(
         "±": r"$\pm$",
         READS_MATRIX: r"\dag{}",
         LOOPED: r"\ddag{}",
-        SHORT: r"\S{}",
+        SHORT: r"\P{}",
         **_GREEK,
         "µ": r"$\mu$",
     }

@@ -114,7 +114,7 @@ def _chart(
     given = pd.concat(plot.runs for plot in plots)
     axes_names = {(plot.x, plot.y) for plot in plots}
     usable = {names: data.comparable(given, *names).key for names in axes_names}
-    kept = [plot.runs[plot.runs.key.isin(usable[plot.x, plot.y])] for plot in plots]
+    kept = [_usable_runs(plot, usable[plot.x, plot.y], lines) for plot in plots]
     drawn = pd.concat(kept)
     names = list(drawn[lines].unique())
     legend = data.legend(drawn)
@@ -148,6 +148,14 @@ def _chart(
         y_name = f"cumulative {plot.y}" if on_path and plot.y in COSTS else plot.y
         chart.describe(axes, plot.title, plot.x, layout.labels.get(plot.y, y_name), plot.keys)
     return chart
+
+
+def _usable_runs(plot: Plot, keys: pd.Series, lines: str) -> pd.DataFrame:
+    """A line of products has all of its runs or none: a median over some would flatter it."""
+    usable = plot.runs.key.isin(keys)
+    if "products" in (plot.x, plot.y):
+        usable = usable.groupby(plot.runs[lines].to_numpy()).transform("all")
+    return plot.runs[usable]
 
 
 def _with_solver(plot: Plot) -> str:

@@ -20,8 +20,9 @@ from lipbench.report.text import number
 _MOST_STEPS = 200
 _AXES = {"performance": "{}, over the best", "data": "budget of {}"}
 _METHOD = (
-    "The share of instances that a solver finished within a factor of the best (performance), or "
-    "within a budget (data). Higher is better; what failed or is unsupported never counts."
+    "The share of all instances that a solver finished within a factor of the best (performance), "
+    "or within a budget (data). Higher is better. What it failed, does not support or was not run "
+    "on counts as unfinished."
 )
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf, isnan, nan
+from statistics import geometric_mean
 
 import pandas as pd
 
 from lipbench.report.entries.schema import Claim
 from lipbench.report.numbers.ranking import RESOLUTION
 from lipbench.report.numbers.run_data import RunData, parameter, summarise
-from lipbench.report.numbers.statistics import paired_ratio
 from lipbench.report.text import (
     LOOPED,
     MISSING,
@@ -71,6 +71,8 @@ def judge(data: RunData, claim: Claim) -> Finding:
     sides = [data.measure(part, claim.quantity, claim.statistic) for part in claim.parts()]
     if claim.capped:
         sides = [_at_face_value(side) for side in sides]
+    if claim.against is not None:  # a count that understates its solver's work wins no comparison
+        sides = [side.assign(bound=side.bound | _understates(claim, side)) for side in sides]
     runs, rivals = sides[0], sides[-1]
     if claim.against is not None:
         changed = claim.against.model_fields_set
@@ -78,17 +80,29 @@ def judge(data: RunData, claim: Claim) -> Finding:
         keys = [column for column, key in shared.items() if key not in changed]
         rivals = rivals.assign(rival=rivals.label)[[*keys, "rival", "key", "value", "bound"]]
         runs = runs.merge(rivals, on=keys, suffixes=("", "_rival"))
-    if isinstance(claim.published, dict):
-        runs = runs[parameter(runs, str(claim.by)).isin(claim.published)]
+    runs = _in_cases(claim, runs)
     if runs.empty:
         return Finding(claim, [], "no such runs")
-    counted = pd.concat(sides).drop_duplicates("key")
-    counted = counted[counted.key.isin([*runs.key, *runs.get("key_rival", [])])]
+    given = pd.concat(sides).drop_duplicates("key")
+    counted = given[given.key.isin([*runs.key, *runs.get("key_rival", [])])]
     if claim.quantity.endswith("seconds") and counted.host.nunique() > 1:
         return Finding(claim, [], "timed on unlike machines")
     cases = list(_cases(claim, runs))
-    remarks = [_remark(claim, runs, cases), _shortfall(counted)]
+    remarks = [_remark(claim, cases), *_caveats(claim, counted)]
+    if not _in_cases(claim, given).key.isin(counted.key).all():
+        remarks.append("runs that only one side has are left out")
     return Finding(claim, cases, "; ".join(filter(None, remarks)), _marks(claim, counted))
+
+
+def _in_cases(claim: Claim, runs: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(claim.published, dict):
+        return runs[parameter(runs, str(claim.by)).isin(claim.published)]
+    return runs
+
+
+def _understates(claim: Claim, runs: pd.DataFrame) -> pd.Series:
+    column = f"has_{claim.quantity.removeprefix('point-')}"
+    return ~runs[column] if column in runs else pd.Series(False, runs.index)
 
 
 def _at_face_value(runs: pd.DataFrame) -> pd.DataFrame:
@@ -96,14 +110,15 @@ def _at_face_value(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(bound=runs.bound & ~capped, short=runs.short | capped)
 
 
-def _shortfall(runs: pd.DataFrame) -> str:
-    """Whose costs are taken as they stand, though they did not buy the target."""
-    short = runs[runs.short]
-    if short.empty:
-        return ""
-    criterion, target = short.criterion.iloc[0], short.target.iloc[0]
-    labels = in_words(list(short.label.unique()))
-    return f"{labels} ended short of {criterion} {number(target)} in {len(short):,} of the runs"
+def _caveats(claim: Claim, runs: pd.DataFrame) -> Iterator[str]:
+    def names(some: pd.DataFrame) -> str:
+        return in_words(list(some.label.unique()))
+
+    if len(short := runs[runs.short]):
+        target = f"{short.criterion.iloc[0]} {number(short.target.iloc[0])}"
+        yield f"{names(short)} ended short of {target} in {len(short):,} of the runs"
+    if claim.against is not None and len(uncounted := runs[_understates(claim, runs)]):
+        yield f"{claim.quantity} understate the work of {names(uncounted)}"
 
 
 def _marks(claim: Claim, runs: pd.DataFrame) -> str:
@@ -146,19 +161,32 @@ def _ours(claim: Claim, runs: pd.DataFrame) -> tuple[float, float, float]:
     return value, -inf if may_fall else value, inf if may_rise else value
 
 
-def _remark(claim: Claim, runs: pd.DataFrame, cases: list[Case]) -> str:
+def _remark(claim: Claim, cases: list[Case]) -> str:
     outcomes = [case.holds(claim) for case in cases]
     remarks = []
     if True in outcomes and not all(outcomes):
         remarks.append(f"in {outcomes.count(True)} of {len(cases)} cases")
     if None in outcomes:
-        remarks.append("runs failed, are missing or were cut short")
+        remarks.append("runs failed, are missing or give only a bound")
     elif claim.is_ratio and claim.expect == "at-least" and not all(outcomes):
-        ratio = paired_ratio(runs.value_rival.to_numpy(), runs.value.to_numpy())
-        sign = ratio.sign(RESOLUTION.get(claim.quantity, 0.0))
-        overall = {1: "still ahead", 0: "no clear difference", -1: "behind"}[sign]
-        remarks.append(f"{overall} overall, at {number(ratio.value)}{TIMES}")
+        remarks.append(_lead(claim, cases))
     return "; ".join(remarks)
+
+
+def _lead(claim: Claim, cases: list[Case]) -> str:
+    """What is left of a lead that is less than claimed, from the same figures as the cases."""
+    level = 1 + RESOLUTION.get(claim.quantity, 0.0)
+    if all(case.low > level for case in cases):
+        side = "still ahead"
+    elif all(case.high < 1 / level for case in cases):
+        side = "behind"
+    else:
+        side = "no consistent lead"
+    ratios = [case.ours for case in cases]
+    if len(cases) == 1 or min(ratios) <= 0:
+        return side
+    mean = f"{bound_mark(cases)} {claimed(claim, geometric_mean(ratios))}".lstrip()
+    return f"{side}, with a geometric mean of {mean}"
 
 
 def claimed(claim: Claim, value: float) -> str:

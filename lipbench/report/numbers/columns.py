@@ -37,7 +37,7 @@ def derived_runs(results: Results) -> pd.DataFrame:
         instance=runs.groupby(["experiment", "problem", "seed"], sort=False).ngroup(),
         host=[f"{m}, {counted(n, 'thread')}" for m, n in zip(machine, runs.threads, strict=True)],
         has_iterations=~_is_direct(runs, on_path, marks_were_kept="planned" in results.info),
-        has_products=~((runs.products == 0) & (runs.iterations > 0)),
+        has_products=~(runs.reads_matrix | ((runs.products == 0) & (runs.iterations > 0))),
     )
     # The report takes thousands of small selections, each several times quicker from plain blocks.
     texts = [name for name, column in runs.items() if not pd.api.types.is_numeric_dtype(column)]
@@ -64,7 +64,8 @@ def is_best_variant(runs: pd.DataFrame) -> pd.Series:
         return pd.Series(True, runs.index)
     group = ["experiment", "problem", "label"]
     timed_alike = runs.groupby(group).host.transform("nunique") == 1
-    cost = runs.seconds.where(timed_alike, runs.products).where(runs.finished)
+    cost = runs.seconds.where(timed_alike, runs.products.where(runs.has_products))
+    cost = cost.where(runs.finished)
     scores = runs.assign(cost=np.log(cost.clip(lower=1e-9))).groupby([*group, "variant"])
     ordered = runs.assign(done=scores.finished.transform("sum"), cost=scores.cost.transform("mean"))
     ordered = ordered.sort_values(["done", "cost"], ascending=[False, True], kind="stable")

@@ -7,7 +7,7 @@ import numpy as np
 from lipbench.report.numbers.claims import Finding
 from lipbench.report.numbers.ranking import LEVEL, Ranking
 from lipbench.report.numbers.regressions import DRIFT
-from lipbench.report.text import SHORT, TIMES, counted, in_words, number
+from lipbench.report.text import SHORT, TIMES, counted, in_words, listed, number
 
 _MOST_SETTINGS, _MOST_WINNERS = 4, 3
 _VERDICTS = {  # of one claim, and of several
@@ -35,7 +35,18 @@ def headline(
         sentences += _wins(races)
     if len(experiments) == 1 and (len(races) == 1 or experiments[0].is_race):
         sentences.append("Over all, " * (len(races) > 1) + _winner(experiments[0]))
-    return sentences + _stopped_short(experiments)
+    return sentences + _stopped_short(experiments) + _uncounted(races)
+
+
+def _uncounted(races: list[Ranking]) -> list[str]:
+    """A win by counts is no win over those whose counts mean nothing."""
+    labels = dict.fromkeys(
+        label
+        for race in races
+        for label in race.labels[~race.measures(race.quantity) & ~race.is_baseline]
+    )
+    text = f"Not ranked where their counts do not tell their work: {listed(labels)}."
+    return [text] if labels else []
 
 
 def _stopped_short(experiments: list[Ranking]) -> list[str]:
@@ -88,7 +99,7 @@ def _wins(problems: list[Ranking]) -> list[str]:
     wins = Counter(race.winner for race in won).most_common()
     named = wins if len(wins) <= _MOST_WINNERS else wins[: _MOST_WINNERS - 1]
     marked = {
-        race.winner: race.name(race.finishers[0]) for race in won if race.quantity == "products"
+        race.winner: race.name(race.finishers[0]) for race in won if race.quantity != "seconds"
     }
     parts = [
         f"{marked.get(label, label)} {'is first ' * (place == 0)}on {count:,}"

@@ -78,8 +78,8 @@ class Ranking:
         return np.where((self.solved > 0) & self.measures(quantity), means, np.nan)
 
     def costs(self, quantity: str) -> Array:
-        """A row an instance and a column a solver; infinite for a failure, NaN for no run."""
-        return self._matrix(self.runs[quantity].where(self.runs.finished, np.inf))
+        """A row an instance and a column a solver; infinite for a failure, and for no run."""
+        return np.where(self.finished, self._matrix(self.runs[quantity]), np.inf)
 
     def ratio(self, solver: int, base: int) -> Ratio:
         costs = np.where(self.finished & self.measures(self.quantity), self._spent, np.inf)
@@ -153,9 +153,14 @@ class Ranking:
 
 
 def ranked_by(data: RunData, runs: pd.DataFrame) -> str:
-    """Seconds; or, where they cannot be compared, the count that most of the solvers have."""
+    """Seconds; or, where they cannot be compared, a count.
+
+    Iterations of unlike methods say less than products, so they are the last resort.
+    """
     if data.timed_alike(runs):
         return "seconds"
+    if runs.has_products[runs.is_added].all() and Ranking("", runs, "products").is_race:
+        return "products"
     counts = ("products", "iterations")
     return max(counts, key=lambda count: len(Ranking("", runs, count).finishers))
 

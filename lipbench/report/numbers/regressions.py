@@ -62,11 +62,14 @@ def compare(before: Results, after: Results) -> Comparison:
         notices.append("times from unlike machines or thread counts are not compared")
     if not (_same(pairs, "target") & _same(pairs, "criterion")).all():
         notices.append("some pairs differ in their target or criterion")
+    if not _same(_finished(pairs), "reads_matrix").all():
+        notices.append("products are not compared where only one side reads the matrix")
     groups = pairs.groupby(["experiment", "problem", "label_before", "label_after"], sort=False)
     changes = [_change(names, group) for names, group in groups]
     finished = _finished(pairs)
     seconds = _ratio(finished[_timed_alike(finished)], "seconds")
-    return Comparison(len(pairs), changes, _ratio(finished, "products"), seconds, notices)
+    products = _ratio(finished[_same(finished, "reads_matrix")], "products")
+    return Comparison(len(pairs), changes, products, seconds, notices)
 
 
 def _pair(before: pd.DataFrame, after: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
@@ -98,14 +101,15 @@ def _change(names: tuple[str, ...], pairs: pd.DataFrame) -> Change:
     ratios = timed["seconds_after"] / timed["seconds_before"]
     shortest = timed[["seconds_before", "seconds_after"]].min(axis=1).median()
     noise = DRIFT + JITTER_SECONDS / max(shortest, 1e-9)
-    extra = (finished["products_after"] - finished["products_before"]).sum()
+    counted = finished[_same(finished, "reads_matrix")]
+    extra = (counted["products_after"] - counted["products_before"]).sum()
     return Change(
         experiment,
         problem,
         label=new if old == new else f"{old} -> {new}",
         lost=list(pairs["status_after"][was & ~now]),
         gained=int((now & ~was).sum()),
-        products=_ratio(finished, "products"),
+        products=_ratio(counted, "products"),
         seconds=seconds,
         extra_products=round(float(extra), 6),
         slower=bool(np.fmax(seconds.low, ratios.min() / MARGIN) > noise),

@@ -22,7 +22,7 @@ MARKS = {"is_baseline": "(baseline)", "reads_matrix": READS_MATRIX, "looped": LO
 _parsed = cache(json.loads)
 _WHY_OMITTED = {
     "iterations": "for solving in one step",
-    "products": "for making none",
+    "products": "for reading the matrix or making none",
     "seconds": "for runs that were not timed alike",
 }
 
@@ -95,7 +95,9 @@ class RunData:
     def comparable(self, runs: pd.DataFrame, *quantities: str) -> pd.DataFrame:
         """Without the counts that mean nothing, and with the times of one machine only."""
         for quantity in (name.removeprefix("point-") for name in quantities):
-            if quantity in ("iterations", "products"):
+            if quantity == "products" and runs.label.nunique() == 1:  # it has no rival to wrong
+                runs = runs[runs.has_products | (runs.products > 0)]
+            elif quantity in ("iterations", "products"):
                 runs = runs[runs[f"has_{quantity}"]]
             elif quantity == "seconds" and len(runs) and not self.timed_alike(runs):
                 runs = runs if runs.is_added.all() else runs[~runs.is_added]

@@ -69,8 +69,7 @@ def performance_ratios(costs: Array) -> Array:
 
 
 def share_within(costs: Array, budgets: Array) -> Array:
-    """The share of the costs that each budget covers. NaN stands for no run."""
-    costs = costs[~np.isnan(costs)]
+    """The share of the costs that each budget covers."""
     return np.searchsorted(np.sort(costs), budgets, side="right") / len(costs)
 
 

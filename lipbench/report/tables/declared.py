@@ -58,12 +58,15 @@ def _compared(
 ) -> dict[str, Cell]:
     """A cell for each solver, with the least cost of a race marked."""
     cells = {label: _cell(entry, quantity, own) for label, own in runs.groupby("label", sort=False)}
-    rivals = data.comparable(runs[~runs.is_baseline], quantity).label.unique()
-    rivals = [label for label in rivals if "stopped short" not in cells[label].extra]
+    fair = data.comparable(runs[~runs.is_baseline & ~runs.short], quantity)
+    unfair = set(runs.label.drop(fair.index))
+    rivals = [label for label in cells if label not in unfair]
     costs = pd.Series({label: cells[label].value for label in rivals}, dtype=float).dropna()
+    instances = runs.instance[runs.label.isin(costs.index)].nunique()
     if quantity in COSTS and len(costs) > 1:
         for label in costs.index[costs == costs.min()]:
-            if "cut short" not in cells[label].extra:
+            ran_all = (runs.label == label).sum() == instances
+            if ran_all and "cut short" not in cells[label].extra:
                 cells[label] = replace(cells[label], tone="best")
     return cells
 

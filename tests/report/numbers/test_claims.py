@@ -39,7 +39,29 @@ def test_verdicts(keys, verdict):
 def test_a_smaller_lead_fails_and_is_still_called_a_lead():
     found = finding(duel(), against="b", published=9, expect="at-least")
     assert found.verdict == "does not hold"
-    assert found.remark.startswith("still ahead overall, at 4")
+    assert found.remark == "still ahead"
+
+
+def test_the_mean_of_a_row_is_that_of_its_cases():
+    counts = {1: 20, 2: 80, 3: 1}  # the source has no figure for the last
+    runs = [run("a", parameters={"size": size}) for size in counts]
+    runs += [run("b", parameters={"size": size}, iterations=n) for size, n in counts.items()]
+    keys = {"against": "b", "by": "size", "expect": "at-least", "published": {"1": 9, "2": 9}}
+    remark = finding(run_data(runs), **keys).remark
+    assert remark == "still ahead, with a geometric mean of 4\N{MULTIPLICATION SIGN}"
+
+
+def test_a_solver_that_reads_the_matrix_has_no_lead_in_products():
+    made = run_data([run("a", products=1.0, reads_matrix=True), run("b")])
+    lead = {"against": "b", "quantity": "products", "expect": "at-least", "published": 2}
+    found = finding(made, **lead)
+    assert (found.verdict, found.mark) == ("undecided", "†")
+    assert found.remark.endswith("products understate the work of a")
+
+
+def test_runs_without_a_partner_are_owned_up_to():
+    made = run_data([run("a"), run("b"), run("b", seed=1)])
+    assert "only one side has" in finding(made, against="b", published=1).remark
 
 
 def test_a_rival_cut_short_gives_only_a_lower_bound():

@@ -73,9 +73,10 @@ def test_one_variant_stands_for_all_the_seeds_of_a_problem():
     assert (set(best.label), best.seconds.tolist()) == ({"v"}, [2, 2, 5, 5])
 
 
-def test_by_counts_a_solver_without_products_cannot_win():
+@pytest.mark.parametrize(("products", "reads_matrix"), [(0.0, False), (0.0, True), (1.0, True)])
+def test_by_counts_a_solver_whose_products_mean_nothing_cannot_win(products, reads_matrix):
     runs = timed("a", [1, 1], iterations=50) + timed("b", [1, 1], iterations=20)
-    direct = timed("direct", [1, 1], iterations=1, products=0.0, reads_matrix=True)
+    direct = timed("direct", [1, 1], iterations=2, products=products, reads_matrix=reads_matrix)
     (found,) = ranked(runs + direct, by_counts=True)
     assert (found.quantity, found.winner) == ("products", "b")
 

@@ -10,7 +10,7 @@ from lipbench.report.numbers.regressions import compare
 def results(seeds=3, **columns):
     fixed = {"experiment": "e", "problem": "p", "solver": "cp", "label": "cp", "status": "solved"}
     fixed |= {"seconds": 1.0, "iterations": 50.0, "products": 100.0, "machine": "m", "threads": 1}
-    fixed |= {"target": 1e-6, "criterion": "error", "seed": range(seeds)}
+    fixed |= {"target": 1e-6, "criterion": "error", "seed": range(seeds), "reads_matrix": False}
     return Results(pd.DataFrame(fixed | columns), None, None, {})
 
 
@@ -24,6 +24,7 @@ def results(seeds=3, **columns):
         ({"status": "timeout"}, {"status": "timeout", "products": 900.0}, []),
         ({}, {"products": [100, 101, 100]}, ["more products"]),
         ({"products": 0.0}, {}, ["more products"]),
+        ({"products": 1.0, "reads_matrix": True}, {}, []),
         ({}, {"products": 200.0, "label": "cp(step=2)"}, ["more products"]),
         ({}, {"products": 50.0, "seconds": 0.1}, []),
         ({}, {"seconds": [1.5, 1.55, 1.52]}, ["slower"]),

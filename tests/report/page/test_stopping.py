@@ -30,7 +30,7 @@ def test_it_finishes_at_no_accuracy_and_is_not_first():
 def test_what_it_spent_is_still_shown_and_labelled():
     report = report_of(HASTY + STEADY, claim=[LEAD | {"published": 20}])
     verdict = report.tables["Verdicts"].iloc[0]
-    assert (verdict.Verdict, verdict.Ours) == ("holds", "20\N{MULTIPLICATION SIGN} §")
+    assert (verdict.Verdict, verdict.Ours) == ("holds", "20\N{MULTIPLICATION SIGN} ¶")
     assert verdict.Remark == "hasty ended short of error 1e\N{MINUS SIGN}6 in 3 of the runs"
     assert "short of the target count in 1 of the verdicts" in report.headline
     assert report.tables["e: by problem"].iterations.tolist() == [2, 40]

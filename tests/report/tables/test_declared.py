@@ -44,5 +44,11 @@ def test_a_solver_that_stopped_short_is_marked_and_is_not_best():
     runs = [run("a", iterations=2, status="stopped"), run("b"), run("c", iterations=20)]
     entry = TableEntry(title="", rows="size", values="iterations")
     table = declared_table(run_data(runs, experiments={"e": {"stop": "solver"}}), entry)
-    assert table.markdown().splitlines()[2] == "| 1 | 2 § | **10** | 20 |"
+    assert table.markdown().splitlines()[2] == "| 1 | 2 ¶ | **10** | 20 |"
     assert "short of the target" in table.notes[0]
+
+
+def test_no_cost_is_best_that_is_of_other_instances_or_understates_its_work():
+    assert "**" not in table_of([run("a", iterations=2), run("b"), run("b", 1)]).markdown()
+    runs = [run("a", products=1.0, reads_matrix=True), run("b"), run("c", iterations=20)]
+    assert "| 1 | 1 | **20** | 40 |" in table_of(runs, values="products").markdown()
