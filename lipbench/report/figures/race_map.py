@@ -113,7 +113,7 @@ def _cell(row: Ranking, label: str, letters: int) -> _Cell:
         return _Cell(f"{text} ({share})" if fits else share, _FAILED, "#8f3600")
     if row.is_baseline[solver] or not row.is_race:
         return _Cell(text, _UNRANKED)
-    if label == row.winner:
+    if row.is_first(solver):
         return _Cell(text, _FIRST, "white")
     return _Cell(text, _BEHIND(math.log10(max(ratio, 1)) / 2)[:3] if ratio > 0 else _UNRANKED)
 

@@ -78,14 +78,19 @@ def _winner(ranking: Ranking) -> str:
     if not ranking.is_race:
         return f"{first} finished, in what is {ranking.lead}."
     by = "" if ranking.quantity == "seconds" else f" by {ranking.quantity}"
-    if ranking.lead.startswith(LEVEL):
-        return f"{first} and {ranking.name(ranking.finishers[1])} show {LEVEL}{by}."
-    return f"{first} comes first{by}: {ranking.lead}."
+    if ranking.is_disputed:
+        return f"{first} cannot be called first{by}: {ranking.lead}."
+    if ranking.lead.startswith(LEVEL) or ranking.places.count(0) > 1:
+        return f"{first} and {ranking.name(ranking.runner_up)} show {LEVEL}{by}."
+    text = f"{first} comes first{by}: {ranking.lead}."
+    if ranking.cut_a_rival_short:
+        text += " But a rival was stopped by a limit before it had spent as much, and might win."
+    return text
 
 
 def _is_won(race: Ranking) -> bool:
     """One seed gives no interval, so its lead must be more than a machine's drift."""
-    if not race.is_race or race.cut_a_rival_short:
+    if not race.is_race or race.is_disputed or race.cut_a_rival_short:
         return False
     return race.is_clear or (race.margin.pairs == 1 and race.margin.value > DRIFT)
 
@@ -133,6 +138,8 @@ def _standing(label: str, problems: list[Ranking]) -> str:
     ratios, quantities, name = [], set(), label
     for race, own in entered:
         rivals = [solver for solver in race.finishers if solver != own]
+        if race.is_race and race.winner == label:
+            rivals = [race.runner_up]
         if rivals and (ratio := race.ratio(own, rivals[0])).pairs:
             ratios.append(ratio.value)
             quantities.add("time" if race.quantity == "seconds" else race.quantity)

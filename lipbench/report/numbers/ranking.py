@@ -23,9 +23,11 @@ LEVEL = "no clear difference"
 class Ranking:
     """Solvers, by their places in `labels`: by the problems that they finished, then by cost.
 
-    Solvers may have been given different seeds, so a problem counts by the share finished.
+    A problem counts by the share of its seeds that were finished. A missing run is not finished,
+    or leaving out a solver's worst runs would raise it; but a win must stand on runs that exist.
     `contenders` are those that can win, best first: not a baseline, nor a solver that supports
-    none of the instances, nor one whose count means nothing. `order` has the others after them.
+    none of the instances, nor one whose count means nothing. `order` has the others after them,
+    and `places` says for each solver how many are ahead of it.
     """
 
     def __init__(self, title: str, runs: pd.DataFrame, quantity: str) -> None:
@@ -38,14 +40,22 @@ class Ranking:
         self.is_baseline = (self._matrix(runs.is_baseline) == 1).any(axis=0)
         self._spent = self._matrix(runs[quantity])
 
-        cells = pd.factorize(runs.problem)[0] * len(self.labels) + self._columns
-        shares = runs.finished.to_numpy() / np.bincount(cells)[cells]
-        self._problems = np.bincount(self._columns, shares).round(9)
-        logs = charged_logs(self._spent, self.finished, SHIFTS[quantity])
-        logs[np.isnan(self._matrix(runs.finished))] = np.nan  # not run
-        behind = np.nanmean(logs - np.nanmin(logs, axis=1, keepdims=True), axis=0)
+        problems = np.zeros(len(self.finished), int)  # that of each instance
+        problems[self._rows] = pd.factorize(runs.problem)[0]
+        self._shares = 1 / np.bincount(problems)[problems]
+        was_run = ~np.isnan(self._matrix(runs.finished))
+        entered = np.zeros((problems.max() + 1, len(self.labels)), bool)
+        np.logical_or.at(entered, problems, was_run)
+        self._spared = entered[problems] & ~was_run  # it ran other seeds of the problem
+
+        # What a failure spent sets no charge here, or failing sooner would pay.
+        successes = np.where(self.finished, self._spent, np.nan)
+        self._logs = charged_logs(successes, self.finished, SHIFTS[quantity])
         contends = ~self.is_baseline & (self.tried > 0) & self.measures(quantity)
-        self.order = np.lexsort((behind, -self._problems, ~contends)).tolist()
+        done, cost = (self._shares @ self.finished).round(9), self._logs.mean(axis=0).round(9)
+        scores = list(zip(~contends, -done, cost, strict=True))
+        self.places = [sum(other < score for other in scores) for score in scores]
+        self.order = np.argsort(self.places, kind="stable").tolist()
         self.contenders = self.order[: contends.sum()]
 
     def _matrix(self, column: pd.Series) -> Array:
@@ -101,27 +111,55 @@ class Ranking:
         return len(self.finishers) > 1
 
     @cached_property
+    def runner_up(self) -> int:
+        """In a race, the rival that comes nearest the first on the seeds that it was given."""
+
+        def distance(rival: int) -> tuple[float, ...]:
+            both = self.finished[:, rival] & self.finished[:, self.finishers[0]]
+            if not both.any():
+                return self._surplus(rival), np.inf
+            gaps = self._logs[both, rival] - self._logs[both, self.finishers[0]]
+            # Of two that are as near, the less steady one is less surely behind.
+            return self._surplus(rival), gaps.mean().round(9), -gaps.std()
+
+        return min(self.finishers[1:], key=distance)
+
+    def _surplus(self, rival: int) -> float:
+        """How many more problems the first finished. A seed that the rival lacks is no defeat."""
+        more = self.finished[:, self.finishers[0]].astype(int) - self.finished[:, rival]
+        return round(float(np.sum(self._shares * more, where=~self._spared[:, rival])), 9)
+
+    @cached_property
     def margin(self) -> Ratio:
         """In a race, the runner-up's cost over the winner's."""
-        return self.ratio(self.finishers[1], self.finishers[0])
+        return self.ratio(self.runner_up, self.finishers[0])
 
     @property
     def is_clear(self) -> bool:
         """Whether the winner of a race finished more than the runner-up, or was clearly faster."""
-        return self.is_race and (self._finished_more or self.sign(self.margin) > 0)
+        if not self.is_race or self.is_disputed:
+            return False
+        return self._surplus(self.runner_up) > 0 or self.sign(self.margin) > 0
 
-    @property
-    def _finished_more(self) -> bool:
-        first, second = self._problems[self.finishers[:2]]
-        return bool(first > second)
+    def is_first(self, solver: int) -> bool:
+        """Whether it leads a race, alone or in a tie."""
+        return self.is_race and self.places[solver] == 0 and not self.is_disputed
+
+    @cached_property
+    def is_disputed(self) -> bool:
+        """Whether a rival that lacks some seeds does better than the first on those that it has."""
+        if not self.is_race or not self._spared[:, self.runner_up].any():
+            return False
+        surplus = self._surplus(self.runner_up)
+        return surplus < 0 or (surplus == 0 and self.margin.value < 1)
 
     @property
     def cut_a_rival_short(self) -> bool:
-        """Whether a rival's time ran out sooner than the winner finished, so that it might win."""
-        timed_out = self._matrix(self.runs.status == "timeout") == 1
+        """Whether a rival met a limit sooner than the winner finished, so that it might win."""
+        limited = self._matrix(self.runs.status.isin(["timeout", "iteration_limit"])) == 1
         needed = self.costs(self.quantity)[:, self.finishers[:1]]
         return bool(
-            (timed_out & (self._spent < needed) & np.isfinite(needed))[:, self.contenders].any()
+            (limited & (self._spent < needed) & np.isfinite(needed))[:, self.contenders].any()
         )
 
     @property
@@ -131,11 +169,13 @@ class Ranking:
             return "no solver that can be ranked finished" if self.solved.any() else "none finished"
         if not self.is_race:
             return "no race: " + ("no rival finished" if self.contenders[1:] else "it has no rival")
-        (first, second), ratio = self.finishers[:2], self.margin
+        first, second, ratio = self.finishers[0], self.runner_up, self.margin
         rival = self.name(second)
+        if self.is_disputed:
+            return f"{rival} was run on fewer seeds, and did better on those"
         factor = f"{number(max(ratio.value, 1 / ratio.value))}{TIMES}"
         side = "ahead" if ratio.value >= 1 else "behind"
-        if self._finished_more:
+        if self._surplus(second) > 0:
             text = f"finished {self.solved[first]:,} of {counted(self.tried[first], 'instance')}, "
             text += f"and {rival} {self.solved[second]:,} of {self.tried[second]:,}"
             return text + f"; {factor} {side} where both finished" * bool(ratio.pairs)

@@ -32,7 +32,7 @@ def paired_ratio(numerators: Array, denominators: Array) -> Ratio:
     """Bootstrap over the pairs in which both costs are finite and positive."""
     with np.errstate(all="ignore"):
         logs = np.log(numerators / denominators)
-    logs = logs[np.isfinite(logs)]
+    logs = np.sort(logs[np.isfinite(logs)])  # so that the order of the runs changes no interval
     n = len(logs)
     if n < 2:
         return Ratio(float(np.exp(logs[0])) if n else np.nan, np.nan, np.nan, n)

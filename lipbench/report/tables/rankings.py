@@ -90,7 +90,7 @@ def accuracy_table(data: RunData, ranking: Ranking, levels: dict[float, Ranking]
         means = found.means(found.quantity)
         for row, label in zip(rows, ranking.labels[ranking.order], strict=True):
             solver = found.labels.get_loc(label)
-            tone = "best" * (found.is_race and label == found.winner)
+            tone = "best" * found.is_first(solver)
             ratio = _ratio_cell(_against_first(found, solver))
             row += [
                 _finished(found, solver),
@@ -116,7 +116,8 @@ def summary_table(data: RunData, by_link: dict[str, Ranking]) -> Table:
         for link, ranking in by_link.items()
     ]
     caption = (
-        "The fastest of the solvers that finished most instances, with its shifted geometric mean. "
+        "The fastest of the solvers that finished most instances, with its shifted geometric mean, "
+        "in which failures are charged. "
         "In brackets is the 95% interval of its lead."
     )
     header = ["Experiment", "First", "Takes", "By how much", *["Baseline"] * has_baseline, "Failed"]
@@ -132,7 +133,7 @@ def race_table(data: RunData, races: list[Ranking]) -> Table:
             _name(data, race, solver),
             _finished(race, solver),
             race.quantity,
-            figure_cell(mean, race.quantity, "best" * (race.is_race and solver == race.order[0])),
+            figure_cell(mean, race.quantity, "best" * race.is_first(solver)),
             _ratio_cell(_against_first(race, solver)),
         ]
         for race in races
@@ -141,6 +142,7 @@ def race_table(data: RunData, races: list[Ranking]) -> Table:
     ]
     header = ["Experiment", "Problem", "Solver", "Finished", "Ranked by", "Takes"]
     caption = "Each solver against the first on each problem, with 95% paired bootstrap intervals."
+    caption += " What it takes is a shifted geometric mean, in which failures are charged."
     return Table("Each problem", [*header, "Against the first"], rows, caption)
 
 

@@ -1,3 +1,5 @@
+import pytest
+
 from lipbench.report.page.contents import Contents
 from tests.report.stored import results, run
 
@@ -32,8 +34,10 @@ def test_one_seed_needs_a_wide_lead_and_is_said_to_be_one():
     assert "a is first on 1; there is no clear winner on 1. A single seed decides 1" in text
 
 
-def test_a_rival_that_was_given_less_time_has_not_lost():
-    hurried = {"status": "timeout", "seconds": 1}
+@pytest.mark.parametrize("status", ["timeout", "iteration_limit"])
+def test_a_rival_that_was_given_less_time_has_not_lost(status):
+    hurried = {"status": status, "seconds": 1}
+    assert "might win" in headline(race(1, a=2, b=4, c=hurried))
     text = headline(race(1, a=2, b=4, c=hurried) + race(2, a=0.5, b=4, c=hurried))
     assert "a is first on 1; there is no clear winner on 1" in text
 

@@ -41,9 +41,12 @@ def test_stopping_is_not_reaching(stop):
     assert (found.winner, found.solved.tolist()) == ("b", [0, 2])
 
 
-def test_fewer_seeds_are_not_failures():
-    (found,) = ranked(timed("a", [1, 1]) + timed("b", [2, 2, 0.1]))
-    assert (found.winner, found.margin.value) == ("a", pytest.approx(2))
+def test_fewer_seeds_neither_win_nor_lose_a_race():
+    (found,) = ranked(timed("a", [1, 1]) + timed("b", [2, 2, 0.1]) + timed("c", [9, 9, 9]))
+    assert not (found.is_clear or any(map(found.is_first, range(3))))
+    assert found.lead == "a was run on fewer seeds, and did better on those"
+    (found,) = ranked(timed("a", [4, 4]) + timed("b", [2, 2, 2]) + timed("c", [9, 9, 9]))
+    assert found.lead == "2\N{MULTIPLICATION SIGN} ahead of a (2 to 2)"
 
 
 def test_a_baseline_is_measured_and_does_not_win():
