@@ -19,6 +19,7 @@ import pyarrow.parquet
 from PIL import Image
 
 from lipbench import load_results, report
+from lipbench.harness.caveats import contention
 from lipbench.report.entries.validation import parse
 from lipbench.report.numbers.claims import judge
 from lipbench.report.numbers.run_data import RunData
@@ -73,8 +74,9 @@ def write_thinned_arrays(source: Path, target: Path) -> None:
 
 def publish(source: Path) -> None:
     results = load_results(source)
-    if not results.info["complete"] or results.info["notices"]:
-        sys.exit(f"not fit to publish: incomplete, or {results.info['notices']}")
+    notices = [*results.info["notices"], *contention(results.runs.to_dict("records"))]
+    if not results.info["complete"] or notices:
+        sys.exit(f"not fit to publish: incomplete, or {notices}")
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch)
         for path in source.glob("*.parquet"):

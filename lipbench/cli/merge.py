@@ -21,10 +21,11 @@ def merge(
 ) -> None:
     """Join results from several folders or machines. Nothing is run."""
     from lipbench.harness import merge as merging
+    from lipbench.harness.caveats import contention
     from lipbench.report import build
 
     results = merging.merge(directories, out := out.expanduser(), by_counts=counts)
-    print_notices(results.info["notices"])
+    print_notices([*results.info["notices"], *contention(results.runs.to_dict("records"))])
     say(f"{len(results.runs):,} runs. Results: {out}")
     if report:
         say(f"Report: {build(out)}")

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
+from lipbench.harness.caveats import contention, unequal_tuning
+
 if TYPE_CHECKING:
     from lipbench.harness.execute.schedule import Progress
     from lipbench.harness.runner import Summary
@@ -91,10 +93,13 @@ def print_summary(summary: "Summary") -> None:
         _print_some([_aligned(line, widths) for line in table])
         for note in dict.fromkeys(row["note"] for row in rows if row.get("note")):
             say(f"  note: {note}")
+        _print_some(_unsupported(rows))
+        for notice in unequal_tuning(rows):
+            say(f"  {notice}", fg="yellow")
         say("")
     faults = _grouped(summary.faults, lambda row: (row["label"], row["status"], row["message"]))
     _print_some([_fault(same) for same in faults.values()], fg="red")
-    print_notices(summary.notices)
+    print_notices([*summary.notices, *contention(summary.rows)])
     reused = len(summary.rows) - summary.measured
     say(
         f"{_some(len(summary.rows), 'run')}: {summary.measured:,} measured, {reused:,} reused. "
@@ -118,6 +123,15 @@ def _line(rows: Sequence[dict[str, Any]]) -> Any:
 def _aligned(line: Sequence[str], widths: Sequence[int]) -> str:
     numbers = (cell.rjust(width) for cell, width in zip(line[1:], widths[1:], strict=False))
     return "  ".join(["", line[0].ljust(widths[0]), *numbers, line[-1]]).rstrip()
+
+
+def _unsupported(rows: Sequence[dict[str, Any]]) -> list[str]:
+    """A line for each reason, with the solvers that gave it."""
+    declined = [row for row in rows if row["status"] == "unsupported"]
+    return [
+        f"  unsupported: {', '.join(dict.fromkeys(row['label'] for row in same))}: {reason}"
+        for reason, same in _grouped(declined, lambda row: row["message"]).items()
+    ]
 
 
 def _fault(rows: Sequence[dict[str, Any]]) -> str:

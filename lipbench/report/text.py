@@ -77,7 +77,7 @@ def with_spread(value: float, spread: float, quantity: str) -> str:
 
 
 def amount(value: float, quantity: str) -> str:
-    if quantity != "seconds":
+    if quantity not in ("seconds", "cpu_seconds", "waited_seconds"):
         return number(value)
     scale, unit = _unit(value)
     return f"{number(value * scale)} {unit}" if math.isfinite(value) else MISSING

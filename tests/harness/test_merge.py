@@ -21,6 +21,7 @@ from tests.harness.helpers import suite_of
 from tests.harness.rogues import Good, Shrinking
 
 PUBLISHED = Path(__file__).parents[2] / "results/published/paper"
+TIMES = ["seconds", "cpu_seconds", "waited_seconds"]
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def test_the_parts_of_a_suite_add_up_to_the_whole(tmp_path):
     joined = merge(parts, tmp_path / "out")
     for name in schema.TABLES:
         ours, theirs = (
-            getattr(each, name).drop(columns="seconds", errors="ignore") for each in (joined, whole)
+            getattr(each, name).drop(columns=TIMES, errors="ignore") for each in (joined, whole)
         )
         assert len(ours)
         pd.testing.assert_frame_equal(ours, theirs)

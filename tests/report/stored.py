@@ -29,6 +29,8 @@ def run(label, seed=0, *, experiment="e", parameters=None, iterations=10, **chan
         "status": "solved",
         "message": "",
         "seconds": iterations / 100,
+        "cpu_seconds": np.nan,
+        "waited_seconds": np.nan,
         "iterations": float(iterations),
         "products": 2.0 * iterations,
         "reads_matrix": False,

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 # The slots of a pulse. Times are those of `perf_counter`, which all processes share.
@@ -31,23 +31,26 @@ class Clock:
         self.limit = self.allowance = float("inf")
         self.seconds, self.interrupted = 0.0, False
         self._started = 0.0  # zero while it is stopped
+        self.cpu_seconds = self._cpu_started = 0.0  # of all this process's threads
 
     def reset(self, limit: float, allowance: float) -> None:
         """`limit` is for the solver in all, and `allowance` for each stretch of other work."""
         self.limit, self.allowance, self.seconds, self._started = limit, allowance, 0.0, 0.0
-        self.interrupted = False
+        self.cpu_seconds, self.interrupted = 0.0, False
         self.pulse[ITERATIONS] = self.pulse[PRODUCTS] = 0.0
         self.stop()
 
     def start(self) -> None:
         now = self.pulse[STARTED] = perf_counter()
         self.pulse[DEADLINE] = now + self.limit - self.seconds + GRACE
+        self._cpu_started = process_time()
         self._started = perf_counter()
 
     def stop(self) -> None:
         now = perf_counter()
         if self._started:
             self.seconds += now - self._started
+            self.cpu_seconds += process_time() - self._cpu_started
         self.pulse[DEADLINE] = now + self.allowance
         self.pulse[SECONDS] = self.seconds
         self.pulse[STARTED] = self._started = 0.0

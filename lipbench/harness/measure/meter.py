@@ -96,6 +96,7 @@ class Meter:
                 break
             so_far.ladder.append(_rung(run, _summary(run, run.seconds)))
         times, spent = [run.seconds], duration
+        usage = [(run.cpu_seconds, run.waited_seconds)]
         while (
             run.status in _FINISHED
             and len(times) < rules.repeats
@@ -106,9 +107,12 @@ class Meter:
             if _work(again) != _work(run):  # it kept something from the last time
                 break
             times.append(again.seconds)
+            usage.append((again.cpu_seconds, again.waited_seconds))
             spent += duration
         record = _summary(run, median(times))
         record.row |= so_far.row | {"repeats": len(times), "tolerance": tol if takes_tol else None}
+        if run.status != "unsupported":
+            record.row["cpu_seconds"], record.row["waited_seconds"] = np.median(usage, 0).tolist()
         answered = climbs and not run.fault and run.status != "timeout"
         record.ladder = so_far.ladder + ([_rung(run, record)] if answered else [])
         return record

@@ -17,6 +17,7 @@ from lipbench.core.solver import Solver
 from lipbench.harness.jobs import Journal, Record, Reference, Task
 from lipbench.harness.measure.clock import ITERATIONS, PRODUCTS, Clock, OutOfTime
 from lipbench.harness.measure.judge import Judge
+from lipbench.harness.measure.load import Load
 from lipbench.harness.measure.reference import optimum_of
 from lipbench.harness.measure.trace import Curve, as_row, merge, next_mark, stride
 from lipbench.metrics.stacked import Outcomes
@@ -54,6 +55,7 @@ class TimedRun:
         self.values = np.full((posed.count, len(self.judge.metrics)), np.nan)
         self.reached = 0  # rows that the solver was started on
         self.seconds = self.first_step = 0.0
+        self.cpu_seconds = self.waited_seconds = np.nan
         self.fault: tuple[str, str] | None = None  # a status and a message
         self.picture: Array | None = None
         self.of_picture: dict[str, float] = {}
@@ -77,6 +79,7 @@ class TimedRun:
         self.clock.reset(self.rules.timeout, self.rules.reference_timeout)
         if self.recorded:
             self.context.journal(self.context.so_far)
+        before = Load.now()
         try:
             with np.errstate(all="ignore"), timed_by(self.clock):
                 self._traverse()
@@ -86,7 +89,15 @@ class TimedRun:
             late = "timeout", "interrupted at the time limit, within one iteration"
             self.fault = late if self.clock.interrupted else failure(error)
         self.seconds = self.clock.seconds
+        self._note_load(before, Load.now())
         return self
+
+    def _note_load(self, before: Load, after: Load) -> None:
+        # The share is of judging too. The solver itself cannot have waited while it had its cores.
+        off_cores = max(self.rules.threads * self.seconds - self.clock.cpu_seconds, 0)
+        self.waited_seconds = np.minimum(after.share_waited(before) * self.seconds, off_cores)
+        # Another program's CPU time cannot be told from that of its start, which is off the clock.
+        self.cpu_seconds = np.nan if after.ran_a_program(before) else self.clock.cpu_seconds
 
     def _traverse(self) -> None:
         posed, reference, case = self.posed, self.context.reference, self.context.task.case

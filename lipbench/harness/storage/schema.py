@@ -34,6 +34,8 @@ RUNS = {
     "status": "string",
     "message": "string",
     "seconds": "float64",  # for the whole set or path; the median over the repeats
+    "cpu_seconds": "float64",  # of all its threads; blank if another program did the work
+    "waited_seconds": "float64",  # the part of `seconds` spent waiting for a core, if known
     "repeats": "int64",
     "iterations": "float64",  # the mean per problem for a set, the sum for a path
     "products": "float64",  # likewise

@@ -117,6 +117,8 @@ def _caveats(claim: Claim, runs: pd.DataFrame) -> Iterator[str]:
     if len(short := runs[runs.short]):
         target = f"{short.criterion.iloc[0]} {number(short.target.iloc[0])}"
         yield f"{names(short)} ended short of {target} in {len(short):,} of the runs"
+    if claim.quantity.endswith("seconds") and len(late := runs[runs.is_contended]):
+        yield f"the machine was loaded while timing {names(late)}"
     if claim.against is not None and len(uncounted := runs[_understates(claim, runs)]):
         yield f"{claim.quantity} understate the work of {names(uncounted)}"
 

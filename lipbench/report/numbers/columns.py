@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lipbench.harness.caveats import contended
 from lipbench.harness.storage.results import Results
 from lipbench.report.text import counted
 
@@ -15,6 +16,7 @@ def derived_runs(results: Results) -> pd.DataFrame:
     - `finished`, whether it met the target, and `success`, the same as a number; `on_path`;
     - `stopped_short`, whether it ended by its own rule, as its experiment asks, but short of that;
     - `instance`, a number for each problem and seed; `host`, within which times compare;
+    - `is_contended`, whether its time is too long because the machine was loaded;
     - `has_iterations` and `has_products`, whether those counts tell of the solver's work.
     """
     runs = results.runs.reset_index(drop=True)
@@ -36,12 +38,19 @@ def derived_runs(results: Results) -> pd.DataFrame:
         on_path=on_path,
         instance=runs.groupby(["experiment", "problem", "seed"], sort=False).ngroup(),
         host=[f"{m}, {counted(n, 'thread')}" for m, n in zip(machine, runs.threads, strict=True)],
+        is_contended=is_contended(runs),
         has_iterations=~_is_direct(runs, on_path, marks_were_kept="planned" in results.info),
         has_products=~(runs.reads_matrix | ((runs.products == 0) & (runs.iterations > 0))),
     )
     # The report takes thousands of small selections, each several times quicker from plain blocks.
     texts = [name for name, column in runs.items() if not pd.api.types.is_numeric_dtype(column)]
     return runs.assign(is_best=is_best_variant(runs)).astype(dict.fromkeys(texts, object)).copy()
+
+
+def is_contended(runs: pd.DataFrame) -> pd.Series:
+    rows = runs[["experiment", "label", "seconds", "waited_seconds"]].assign(row=runs.index)
+    late = [row["row"] for row in contended(rows.to_dict("records"))]
+    return pd.Series(runs.index.isin(late), runs.index)
 
 
 def _is_direct(runs: pd.DataFrame, on_path: pd.Series, *, marks_were_kept: bool) -> pd.Series:

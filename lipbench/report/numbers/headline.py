@@ -85,12 +85,14 @@ def _winner(ranking: Ranking) -> str:
     text = f"{first} comes first{by}: {ranking.lead}."
     if ranking.cut_a_rival_short:
         text += " But a rival was stopped by a limit before it had spent as much, and might win."
+    if ranking.may_owe_to_load:
+        text += " But the load on the machine while a rival ran may explain that."
     return text
 
 
 def _is_won(race: Ranking) -> bool:
     """One seed gives no interval, so its lead must be more than a machine's drift."""
-    if not race.is_race or race.is_disputed or race.cut_a_rival_short:
+    if not race.is_race or race.is_disputed or race.cut_a_rival_short or race.may_owe_to_load:
         return False
     return race.is_clear or (race.margin.pairs == 1 and race.margin.value > DRIFT)
 

@@ -54,7 +54,7 @@ class Ranking:
         contends = ~self.is_baseline & (self.tried > 0) & self.measures(quantity)
         done, cost = (self._shares @ self.finished).round(9), self._logs.mean(axis=0).round(9)
         scores = list(zip(~contends, -done, cost, strict=True))
-        self.places = [sum(other < score for other in scores) for score in scores]
+        self.places = [int(sum(other < score for other in scores)) for score in scores]
         self.order = np.argsort(self.places, kind="stable").tolist()
         self.contenders = self.order[: contends.sum()]
 
@@ -156,10 +156,27 @@ class Ranking:
     @property
     def cut_a_rival_short(self) -> bool:
         """Whether a rival met a limit sooner than the winner finished, so that it might win."""
+        return bool(self.finishers and self.cut_short_of(self.finishers[0]))
+
+    def cut_short_of(self, solver: int) -> list[int]:
+        """The contenders that met a limit on some instance sooner than this solver finished it."""
         limited = self._matrix(self.runs.status.isin(["timeout", "iteration_limit"])) == 1
-        needed = self.costs(self.quantity)[:, self.finishers[:1]]
-        return bool(
-            (limited & (self._spent < needed) & np.isfinite(needed))[:, self.contenders].any()
+        sooner = (self._spent < self._spent[:, [solver]]) & self.finished[:, [solver]]
+        return [rival for rival in self.contenders if (limited & sooner)[:, rival].any()]
+
+    @property
+    def may_owe_to_load(self) -> bool:
+        """Whether a rival that waited for a core would have been as fast without that."""
+        if self.quantity != "seconds" or not self.finishers or not self.runs.is_contended.any():
+            return False
+        waited = self._matrix(self.runs.waited_seconds.where(self.runs.is_contended, 0))
+        could_finish = self.finished | (self._matrix(self.runs.status == "timeout") == 1)
+        unloaded = np.where(could_finish, self._spent - waited, np.inf)
+        needed = self.costs("seconds")[:, self.finishers[0]]
+        return any(
+            paired_ratio(unloaded[:, rival], needed).value < 1 + RESOLUTION["seconds"]
+            for rival in self.contenders[1:]
+            if (waited[:, rival] > 0).any()
         )
 
     @property

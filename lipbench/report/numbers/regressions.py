@@ -8,6 +8,7 @@ import pandas as pd
 
 from lipbench.core.errors import require
 from lipbench.harness.storage.results import Results
+from lipbench.report.numbers.columns import is_contended
 from lipbench.report.numbers.statistics import Ratio, paired_ratio
 
 # A whole run of a suite can be this much slower or faster than the last with nothing changed, which
@@ -55,11 +56,18 @@ class Comparison:
 
 
 def compare(before: Results, after: Results) -> Comparison:
-    pairs, dropped, added = _pair(before.runs, after.runs)
+    sides = (each.runs.assign(is_contended=is_contended(each.runs)) for each in (before, after))
+    pairs, dropped, added = _pair(*sides)
     require(len(pairs), "the two results share no run of one experiment, problem, solver and seed")
     notices = [*_unpaired(dropped, "before"), *_unpaired(added, "after")]
-    if not _timed_alike(_finished(pairs)).all():
+    if not _on_like_machines(_finished(pairs)).all():
         notices.append("times from unlike machines or thread counts are not compared")
+    for side in ("before", "after"):
+        if count := pairs[f"is_contended_{side}"].sum():
+            notices.append(
+                f"the machine was loaded during {count:,} run(s) {side}, so their times are not "
+                "compared, and a timeout among them may be its doing"
+            )
     if not (_same(pairs, "target") & _same(pairs, "criterion")).all():
         notices.append("some pairs differ in their target or criterion")
     if not _same(_finished(pairs), "reads_matrix").all():
@@ -124,6 +132,10 @@ def _finished(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _timed_alike(pairs: pd.DataFrame) -> pd.Series:
+    return _on_like_machines(pairs) & ~pairs["is_contended_before"] & ~pairs["is_contended_after"]
+
+
+def _on_like_machines(pairs: pd.DataFrame) -> pd.Series:
     return _same(pairs, "machine") & _same(pairs, "threads")
 
 

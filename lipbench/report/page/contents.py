@@ -140,7 +140,7 @@ class Contents:
             data.settings(name).get("description", ""),
             provenance.conditions(data, name, every),
         ]
-        notes = [note for note in every.note.unique() if note]
+        notes = [*provenance.tuning_notices(every), *filter(None, every.note.unique())]
         return Section(name, self.anchors[name], paragraphs, notes, shown, _filled(folded))
 
     def _drawings(self, name: str, ranking: Ranking, every: pd.DataFrame) -> Iterator[Drawing]:

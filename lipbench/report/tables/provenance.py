@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from lipbench.harness.caveats import contention, unequal_tuning
 from lipbench.report.numbers.run_data import RunData, by_variant, marked
 from lipbench.report.tables.table import Cell, Table, figure_cell
 from lipbench.report.text import counted, listed, literal
@@ -80,7 +81,8 @@ def problem_table(experiment: str, runs: pd.DataFrame, metrics: list[str]) -> Ta
     """Medians over the seeds that finished. Unlike machines get a row each."""
     runs = runs[runs.status != "unsupported"]
     quantities = ["seconds", "iterations", "products", "error"]
-    quantities += [name for name in metrics if name not in quantities and runs[name].notna().any()]
+    optional = [*metrics, "cpu_seconds", "waited_seconds"]
+    quantities += [name for name in optional if name not in quantities and runs[name].notna().any()]
     keys = ["problem", "label", *["host"] * (runs.host.nunique() > 1)]
     figures = runs[quantities].where(runs.finished | runs.stopped_short)
     groups = figures.groupby([runs[key] for key in keys], sort=False)
@@ -146,7 +148,16 @@ def notices(data: RunData) -> list[str]:
             f"The runs were made on {len(machines)} unlike machines. "
             "Times are compared only within one; across them, solvers are ranked by counts."
         )
+    found += contention(by_variant(data.every_variant).to_dict("records"))
+    experiments = data.every_variant.groupby("experiment", sort=False)
+    if unequal := [name for name, runs in experiments if tuning_notices(runs)]:
+        found.append(f"Only some of the solvers are tuned in: {listed(unequal, 8)}.")
     return found
+
+
+def tuning_notices(runs: pd.DataFrame) -> list[str]:
+    """Of one experiment's runs, with every variant."""
+    return unequal_tuning(by_variant(runs).to_dict("records"))
 
 
 def conditions(data: RunData, experiment: str, runs: pd.DataFrame) -> str:

@@ -11,6 +11,7 @@ def results(seeds=3, **columns):
     fixed = {"experiment": "e", "problem": "p", "solver": "cp", "label": "cp", "status": "solved"}
     fixed |= {"seconds": 1.0, "iterations": 50.0, "products": 100.0, "machine": "m", "threads": 1}
     fixed |= {"target": 1e-6, "criterion": "error", "seed": range(seeds), "reads_matrix": False}
+    fixed |= {"waited_seconds": np.nan}
     return Results(pd.DataFrame(fixed | columns), None, None, {})
 
 
@@ -35,6 +36,8 @@ def results(seeds=3, **columns):
         ({"seeds": 1}, {"seeds": 1, "seconds": 3.0}, ["slower"]),
         ({}, {"seconds": 9.0, "machine": "other"}, []),
         ({}, {"seconds": 9.0, "threads": 2}, []),
+        ({}, {"seconds": 3.0, "waited_seconds": 2.0}, []),
+        ({}, {"seconds": 3.0, "waited_seconds": 0.1}, ["slower"]),
     ],
 )
 def test_what_counts_as_a_regression(before, after, verdict):
@@ -50,6 +53,12 @@ def test_runs_pair_by_seed_and_the_rest_is_reported():
     assert found.changes[0].improvements == ["fewer products"]
     for text, notice in zip(("only before", "only after", "unlike"), found.notices, strict=True):
         assert text in notice
+
+
+def test_times_from_a_loaded_machine_are_no_gain_and_are_named():
+    found = compare(results(seconds=3.0, waited_seconds=2.0), results())
+    assert (found.changes[0].improvements, found.seconds.pairs) == ([], 0)
+    assert "loaded during 3 run(s) before" in found.notices[0]
 
 
 def test_results_with_nothing_in_common_are_refused():
