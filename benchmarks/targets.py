@@ -54,21 +54,24 @@ def show(runs: pd.DataFrame, ours: str) -> None:
 
 
 def _races(runs: pd.DataFrame, ours: str) -> list[Race]:
-    return [
-        Race(problem, _fastest(part[part.label == ours]), _fastest(part[part.label != ours]))
-        for problem, part in runs.groupby("problem", sort=False)
-    ]
+    races = []
+    for problem, part in runs.groupby("problem", sort=False):
+        # Means over different seeds could not be compared.
+        part = part[part.groupby("seed").label.transform("size") == part.label.nunique()]
+        own, peers = part[part.label == ours], part[part.label != ours]
+        races.append(Race(problem, _fastest(own), _fastest(peers)))
+    return races
 
 
 def _fastest(runs: pd.DataFrame) -> Time | None:
-    """Of those that finish on every seed; or failing that, the first to be cut off."""
+    """A solver that a limit cut off before any other finished might have been the fastest."""
     times = []
     for label, own in runs.groupby("label"):
-        if own.status.isin(["solved", "timeout"]).all():
+        if own.status.isin(["solved", "timeout", "iteration_limit"]).all():
             solved = own.status == "solved"
-            seconds = geometric_mean(own.seconds.where(solved, own.timeout))
+            seconds = geometric_mean(own.seconds.mask(own.status == "timeout", own.timeout))
             times.append(Time(label, seconds, solved.all()))
-    return min(times, key=lambda time: (not time.finished, time.seconds), default=None)
+    return min(times, key=lambda time: time.seconds, default=None)
 
 
 def _table(races: list[Race], unaided: list[Race], ours: str) -> None:
