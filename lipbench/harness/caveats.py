@@ -61,8 +61,8 @@ def unequal_tuning(rows: Iterable[Row]) -> list[str]:
             tuned += chosen
             untuned += [name for name in rivals if name not in chosen]
     notice = (
-        "Only some solvers are tuned, by a search or as the best of their variants, which favours "
-        f"them: {_named(tuned)}. Not tuned: {_named(untuned)}."
+        "Only some solvers are tuned, by a search or as the best of their variants: "
+        f"{_named(tuned)}. These have default or fixed values: {_named(untuned)}."
     )
     return [notice] if tuned else []
 

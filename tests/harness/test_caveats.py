@@ -66,7 +66,7 @@ def test_unequal_tuning_is_told(capsys):
     no_rivals = [run("exact", is_baseline=True), run("unfit", status="unsupported")]
     assert unequal_tuning([tuned, *variants, *no_rivals]) == []
     assert unequal_tuning([run("a"), run("b")]) == []
-    runs, words = [tuned, *variants, run("b")], "favours them: a, v. Not tuned: b."
+    runs, words = [tuned, *variants, run("b")], "a, v. These have default or fixed values: b."
     print_summary(Summary(runs, 4, []))
     assert words in capsys.readouterr().out
     contents = Contents(results(runs))

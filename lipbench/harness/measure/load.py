@@ -28,7 +28,8 @@ class Load:
 
     @classmethod
     def now(cls) -> "Load":
-        ran, queued = {}, {}
+        ran: dict[int, float] = {}
+        queued: dict[Thread, float] = {}
         for process in (os.getpid(), *_descendants()):
             threads = _threads(process)
             ran[process] = sum(running for running, _ in threads.values())

@@ -76,6 +76,8 @@ def _chart(
     notes = [caption, _METHOD, METHOD * any((p.runs.target != p.level).any() for p in profiles)]
     notes += data.omissions(given, (profile.quantity for profile in profiles))
     notes += ["Baselines are left out."] * bool(given.is_baseline.any())
+    if (given.groupby("instance").timeout.nunique() > 1).any():
+        notes.append("The solvers' time limits differ, so a line may level off only for its limit.")
     drawn = {r.labels[solver] for r in ranked for solver in r.contenders}
     legend = data.legend(given[given.label.isin(drawn)])
     caption = " ".join(filter(None, notes))

@@ -104,7 +104,7 @@ def _cell(row: Ranking, label: str, letters: int) -> _Cell:
         return _Cell("no count", _UNRANKED, SOFT)
     ratio = row.ratio(solver, row.finishers[0]).value if row.winner not in (None, label) else np.nan
     if math.isnan(ratio):
-        text = amount(row.means(row.quantity)[solver], row.quantity)
+        text = amount(row.takes[solver], row.quantity)
     else:
         text = number(ratio, 2) + TIMES
     if done < given:

@@ -79,12 +79,21 @@ class Ranking:
         """For each solver, whether this quantity tells of its work."""
         if quantity == "seconds":
             return np.ones(len(self.labels), bool)
-        return ~((self._matrix(self.runs[f"has_{quantity}"]) == 0) & self.finished).any(axis=0)
+        return ~((self._matrix(self.runs[f"has_{quantity}"]) == 0) & self.supported).any(axis=0)
 
     def means(self, quantity: str) -> Array:
-        """Each solver's, over the instances that it supports; NaN if that would mean nothing."""
+        """Each solver's, over the instances that it supports, with its failures charged."""
+        return self._means(quantity, self.supported)
+
+    @cached_property
+    def takes(self) -> Array:
+        """Each solver's mean over the instances that it finished."""
+        return self._means(self.quantity, self.finished)
+
+    def _means(self, quantity: str, among: Array) -> Array:
+        """NaN where a mean would mean nothing."""
         spent = self._matrix(self.runs[quantity])
-        means = shifted_geometric_means(spent, self.finished, SHIFTS[quantity], self.supported)
+        means = shifted_geometric_means(spent, self.finished, SHIFTS[quantity], among)
         return np.where((self.solved > 0) & self.measures(quantity), means, np.nan)
 
     def costs(self, quantity: str) -> Array:

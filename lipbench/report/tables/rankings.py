@@ -116,9 +116,8 @@ def summary_table(data: RunData, by_link: dict[str, Ranking]) -> Table:
         for link, ranking in by_link.items()
     ]
     caption = (
-        "The fastest of the solvers that finished most instances, with its shifted geometric mean, "
-        "in which failures are charged. "
-        "In brackets is the 95% interval of its lead."
+        "The fastest of the solvers that finished most instances, with its shifted geometric mean "
+        "over those. In brackets is the 95% interval of its lead."
     )
     header = ["Experiment", "First", "Takes", "By how much", *["Baseline"] * has_baseline, "Failed"]
     return Table("Summary", header, rows, caption)
@@ -137,12 +136,12 @@ def race_table(data: RunData, races: list[Ranking]) -> Table:
             _ratio_cell(_against_first(race, solver)),
         ]
         for race in races
-        for solver, mean in zip(race.order, race.means(race.quantity)[race.order], strict=True)
+        for solver, mean in zip(race.order, race.takes[race.order], strict=True)
         if race.tried[solver]
     ]
     header = ["Experiment", "Problem", "Solver", "Finished", "Ranked by", "Takes"]
     caption = "Each solver against the first on each problem, with 95% paired bootstrap intervals."
-    caption += " What it takes is a shifted geometric mean, in which failures are charged."
+    caption += " What it takes is a shifted geometric mean over the seeds that it finished."
     return Table("Each problem", [*header, "Against the first"], rows, caption)
 
 
@@ -150,7 +149,7 @@ def _first(data: RunData, ranking: Ranking) -> Row:
     if not ranking.finishers:
         return [MISSING, figure_cell(np.nan)]
     best, quantity = ranking.finishers[0], ranking.quantity
-    mean = ranking.means(quantity)[best]
+    mean = ranking.takes[best]
     if quantity == "seconds":
         return [_name(data, ranking, best), figure_cell(mean, quantity)]
     # The column holds seconds, so a count gets a column of its own in the data.
@@ -163,7 +162,7 @@ def _first(data: RunData, ranking: Ranking) -> Row:
 def _baselines(ranking: Ranking) -> str:
     texts = []
     for solver in np.flatnonzero(ranking.is_baseline & (ranking.solved > 0)).tolist():
-        ratio, mean = _against_first(ranking, solver), ranking.means(ranking.quantity)[solver]
+        ratio, mean = _against_first(ranking, solver), ranking.takes[solver]
         takes = (
             f"{number(ratio.value)}{TIMES} that" if ratio.pairs else amount(mean, ranking.quantity)
         )

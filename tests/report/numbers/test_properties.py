@@ -101,12 +101,14 @@ def test_solvers_that_tie_share_their_place_and_neither_wins():
 
 
 def test_a_mean_lies_among_its_cases(rng):
-    runs = generated(rng, failing=0, missing=0)
-    data = run_data(runs)
+    ranking = ranked(generated(rng))["e"]
+    for solver in ranking.finishers:
+        cases = ranking.costs("seconds")[ranking.finished[:, solver], solver]
+        assert cases.min() - 1e-12 <= ranking.takes[solver] <= cases.max() + 1e-12
+
+    data = run_data(generated(rng, failing=0, missing=0))
     ranking = Ranking("e", data.runs, "seconds")
     costs = ranking.costs("seconds")
-    assert (costs.min(axis=0) <= ranking.means("seconds") + 1e-12).all()
-    assert (costs.max(axis=0) >= ranking.means("seconds") - 1e-12).all()
     ratios, ratio = costs[:, 1] / costs[:, 0], ranking.ratio(1, 0)
     assert ratios.min() <= ratio.value <= ratios.max()
     assert ratio.low <= ratio.value <= ratio.high

@@ -114,7 +114,7 @@ def test_in_a_browser_tables_sort_and_names_stay_text(page, tmp_path):
 def test_a_report_of_nothing_but_failures(status):
     blank = dict.fromkeys(["seconds", "products", "error"], np.nan)
     made = Report(results(hostile_runs(status=status, message="why not", **blank), suite=SUITE))
-    assert made.headline == "No run finished."
+    assert made.headline == "No run finished. Of 1 claim, 1 is undecided."
     assert all(figure.axes for figure in made.figures.values())
     failures = made.tables["Unsupported" if status == "unsupported" else "Failures"]
     assert set(failures.Message) == {"why not"}
