@@ -78,7 +78,7 @@ def _winner(ranking: Ranking) -> str:
     if not ranking.is_race:
         return f"{first} finished, in what is {ranking.lead}."
     by = "" if ranking.quantity == "seconds" else f" by {ranking.quantity}"
-    if ranking.is_disputed:
+    if ranking.is_disputed or not (ranking.is_clear or ranking.margin.pairs):
         return f"{first} cannot be called first{by}: {ranking.lead}."
     if ranking.lead.startswith(LEVEL) or ranking.places.count(0) > 1:
         return f"{first} and {ranking.name(ranking.runner_up)} show {LEVEL}{by}."

@@ -49,3 +49,8 @@ def test_an_added_solver_comes_first_and_by_counts_if_it_ran_elsewhere():
         "new finishes 2 of its 2 problems and is first on 1. On average it takes "
         "2\N{MULTIPLICATION SIGN} the products of the best rival"
     )
+
+
+def test_solvers_that_finished_different_seeds_have_no_first():
+    runs = [run("a", 0), run("a", 1, status="error"), run("b", 0, status="error"), run("b", 1)]
+    assert headline(runs) == "a cannot be called first: no instance to compare with b on."
