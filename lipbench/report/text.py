@@ -9,10 +9,11 @@ from typing import Any
 
 MISSING = "\N{EN DASH}"
 TIMES = "\N{MULTIPLICATION SIGN}"
-READS_MATRIX, LOOPED = "†", "‡"
+READS_MATRIX, LOOPED, SHORT = "†", "‡", "¶"
 _FOOTNOTES = {
     READS_MATRIX: "Reads the matrix, so its products understate its work.",
     LOOPED: "Looped over a set's problems, not batched, which costs time.",
+    SHORT: "Includes runs that ended short of the target, at what they had spent.",
 }
 MATHEMATICS = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
 
@@ -43,6 +44,7 @@ _LATEX = str.maketrans(
         "±": r"$\pm$",
         READS_MATRIX: r"\dag{}",
         LOOPED: r"\ddag{}",
+        SHORT: r"\P{}",
         **_GREEK,
         "µ": r"$\mu$",
     }
@@ -75,7 +77,7 @@ def with_spread(value: float, spread: float, quantity: str) -> str:
 
 
 def amount(value: float, quantity: str) -> str:
-    if quantity != "seconds":
+    if quantity not in ("seconds", "cpu_seconds", "waited_seconds"):
         return number(value)
     scale, unit = _unit(value)
     return f"{number(value * scale)} {unit}" if math.isfinite(value) else MISSING

@@ -20,8 +20,9 @@ from lipbench.report.text import number
 _MOST_STEPS = 200
 _AXES = {"performance": "{}, over the best", "data": "budget of {}"}
 _METHOD = (
-    "The share of instances that a solver finished within a factor of the best (performance), or "
-    "within a budget (data). Higher is better; what failed or is unsupported never counts."
+    "The share of all instances that a solver finished within a factor of the best (performance), "
+    "or within a budget (data). Higher is better. What it failed, does not support or was not run "
+    "on counts as unfinished."
 )
 
 
@@ -75,6 +76,8 @@ def _chart(
     notes = [caption, _METHOD, METHOD * any((p.runs.target != p.level).any() for p in profiles)]
     notes += data.omissions(given, (profile.quantity for profile in profiles))
     notes += ["Baselines are left out."] * bool(given.is_baseline.any())
+    if (given.groupby("instance").timeout.nunique() > 1).any():
+        notes.append("The solvers' time limits differ, so a line may level off only for its limit.")
     drawn = {r.labels[solver] for r in ranked for solver in r.contenders}
     legend = data.legend(given[given.label.isin(drawn)])
     caption = " ".join(filter(None, notes))

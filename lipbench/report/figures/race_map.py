@@ -104,7 +104,7 @@ def _cell(row: Ranking, label: str, letters: int) -> _Cell:
         return _Cell("no count", _UNRANKED, SOFT)
     ratio = row.ratio(solver, row.finishers[0]).value if row.winner not in (None, label) else np.nan
     if math.isnan(ratio):
-        text = amount(row.means(row.quantity)[solver], row.quantity)
+        text = amount(row.takes[solver], row.quantity)
     else:
         text = number(ratio, 2) + TIMES
     if done < given:
@@ -113,7 +113,7 @@ def _cell(row: Ranking, label: str, letters: int) -> _Cell:
         return _Cell(f"{text} ({share})" if fits else share, _FAILED, "#8f3600")
     if row.is_baseline[solver] or not row.is_race:
         return _Cell(text, _UNRANKED)
-    if label == row.winner:
+    if row.is_first(solver):
         return _Cell(text, _FIRST, "white")
     return _Cell(text, _BEHIND(math.log10(max(ratio, 1)) / 2)[:3] if ratio > 0 else _UNRANKED)
 

@@ -23,9 +23,11 @@ LEVEL = "no clear difference"
 class Ranking:
     """Solvers, by their places in `labels`: by the problems that they finished, then by cost.
 
-    Solvers may have been given different seeds, so a problem counts by the share finished.
+    A problem counts by the share of its seeds that were finished. A missing run is not finished,
+    or leaving out a solver's worst runs would raise it; but a win must stand on runs that exist.
     `contenders` are those that can win, best first: not a baseline, nor a solver that supports
-    none of the instances, nor one whose count means nothing. `order` has the others after them.
+    none of the instances, nor one whose count means nothing. `order` has the others after them,
+    and `places` says for each solver how many are ahead of it.
     """
 
     def __init__(self, title: str, runs: pd.DataFrame, quantity: str) -> None:
@@ -38,14 +40,22 @@ class Ranking:
         self.is_baseline = (self._matrix(runs.is_baseline) == 1).any(axis=0)
         self._spent = self._matrix(runs[quantity])
 
-        cells = pd.factorize(runs.problem)[0] * len(self.labels) + self._columns
-        shares = runs.finished.to_numpy() / np.bincount(cells)[cells]
-        self._problems = np.bincount(self._columns, shares).round(9)
-        logs = charged_logs(self._spent, self.finished, SHIFTS[quantity])
-        logs[np.isnan(self._matrix(runs.finished))] = np.nan  # not run
-        behind = np.nanmean(logs - np.nanmin(logs, axis=1, keepdims=True), axis=0)
+        problems = np.zeros(len(self.finished), int)  # that of each instance
+        problems[self._rows] = pd.factorize(runs.problem)[0]
+        self._shares = 1 / np.bincount(problems)[problems]
+        was_run = ~np.isnan(self._matrix(runs.finished))
+        entered = np.zeros((problems.max() + 1, len(self.labels)), bool)
+        np.logical_or.at(entered, problems, was_run)
+        self._spared = entered[problems] & ~was_run  # it ran other seeds of the problem
+
+        # What a failure spent sets no charge here, or failing sooner would pay.
+        successes = np.where(self.finished, self._spent, np.nan)
+        self._logs = charged_logs(successes, self.finished, SHIFTS[quantity])
         contends = ~self.is_baseline & (self.tried > 0) & self.measures(quantity)
-        self.order = np.lexsort((behind, -self._problems, ~contends)).tolist()
+        done, cost = (self._shares @ self.finished).round(9), self._logs.mean(axis=0).round(9)
+        scores = list(zip(~contends, -done, cost, strict=True))
+        self.places = [int(sum(other < score for other in scores)) for score in scores]
+        self.order = np.argsort(self.places, kind="stable").tolist()
         self.contenders = self.order[: contends.sum()]
 
     def _matrix(self, column: pd.Series) -> Array:
@@ -69,17 +79,26 @@ class Ranking:
         """For each solver, whether this quantity tells of its work."""
         if quantity == "seconds":
             return np.ones(len(self.labels), bool)
-        return ~((self._matrix(self.runs[f"has_{quantity}"]) == 0) & self.finished).any(axis=0)
+        return ~((self._matrix(self.runs[f"has_{quantity}"]) == 0) & self.supported).any(axis=0)
 
     def means(self, quantity: str) -> Array:
-        """Each solver's, over the instances that it supports; NaN if that would mean nothing."""
+        """Each solver's, over the instances that it supports, with its failures charged."""
+        return self._means(quantity, self.supported)
+
+    @cached_property
+    def takes(self) -> Array:
+        """Each solver's mean over the instances that it finished."""
+        return self._means(self.quantity, self.finished)
+
+    def _means(self, quantity: str, among: Array) -> Array:
+        """NaN where a mean would mean nothing."""
         spent = self._matrix(self.runs[quantity])
-        means = shifted_geometric_means(spent, self.finished, SHIFTS[quantity], self.supported)
+        means = shifted_geometric_means(spent, self.finished, SHIFTS[quantity], among)
         return np.where((self.solved > 0) & self.measures(quantity), means, np.nan)
 
     def costs(self, quantity: str) -> Array:
-        """A row an instance and a column a solver; infinite for a failure, NaN for no run."""
-        return self._matrix(self.runs[quantity].where(self.runs.finished, np.inf))
+        """A row an instance and a column a solver; infinite for a failure, and for no run."""
+        return np.where(self.finished, self._matrix(self.runs[quantity]), np.inf)
 
     def ratio(self, solver: int, base: int) -> Ratio:
         costs = np.where(self.finished & self.measures(self.quantity), self._spent, np.inf)
@@ -101,27 +120,72 @@ class Ranking:
         return len(self.finishers) > 1
 
     @cached_property
+    def runner_up(self) -> int:
+        """In a race, the rival that comes nearest the first on the seeds that it was given."""
+
+        def distance(rival: int) -> tuple[float, ...]:
+            both = self.finished[:, rival] & self.finished[:, self.finishers[0]]
+            if not both.any():
+                return self._surplus(rival), np.inf
+            gaps = self._logs[both, rival] - self._logs[both, self.finishers[0]]
+            # Of two that are as near, the less steady one is less surely behind.
+            return self._surplus(rival), gaps.mean().round(9), -gaps.std()
+
+        return min(self.finishers[1:], key=distance)
+
+    def _surplus(self, rival: int) -> float:
+        """How many more problems the first finished. A seed that the rival lacks is no defeat."""
+        more = self.finished[:, self.finishers[0]].astype(int) - self.finished[:, rival]
+        return round(float(np.sum(self._shares * more, where=~self._spared[:, rival])), 9)
+
+    @cached_property
     def margin(self) -> Ratio:
         """In a race, the runner-up's cost over the winner's."""
-        return self.ratio(self.finishers[1], self.finishers[0])
+        return self.ratio(self.runner_up, self.finishers[0])
 
     @property
     def is_clear(self) -> bool:
         """Whether the winner of a race finished more than the runner-up, or was clearly faster."""
-        return self.is_race and (self._finished_more or self.sign(self.margin) > 0)
+        if not self.is_race or self.is_disputed:
+            return False
+        return self._surplus(self.runner_up) > 0 or self.sign(self.margin) > 0
 
-    @property
-    def _finished_more(self) -> bool:
-        first, second = self._problems[self.finishers[:2]]
-        return bool(first > second)
+    def is_first(self, solver: int) -> bool:
+        """Whether it leads a race, alone or in a tie."""
+        return self.is_race and self.places[solver] == 0 and not self.is_disputed
+
+    @cached_property
+    def is_disputed(self) -> bool:
+        """Whether a rival that lacks some seeds does better than the first on those that it has."""
+        if not self.is_race or not self._spared[:, self.runner_up].any():
+            return False
+        surplus = self._surplus(self.runner_up)
+        return surplus < 0 or (surplus == 0 and self.margin.value < 1)
 
     @property
     def cut_a_rival_short(self) -> bool:
-        """Whether a rival's time ran out sooner than the winner finished, so that it might win."""
-        timed_out = self._matrix(self.runs.status == "timeout") == 1
-        needed = self.costs(self.quantity)[:, self.finishers[:1]]
-        return bool(
-            (timed_out & (self._spent < needed) & np.isfinite(needed))[:, self.contenders].any()
+        """Whether a rival met a limit sooner than the winner finished, so that it might win."""
+        return bool(self.finishers and self.cut_short_of(self.finishers[0]))
+
+    def cut_short_of(self, solver: int) -> list[int]:
+        """The contenders that met a limit on some instance sooner than this solver finished it."""
+        limited = self._matrix(self.runs.status.isin(["timeout", "iteration_limit"])) == 1
+        sooner = (self._spent < self._spent[:, [solver]]) & self.finished[:, [solver]]
+        return [rival for rival in self.contenders if (limited & sooner)[:, rival].any()]
+
+    @property
+    def may_owe_to_load(self) -> bool:
+        """Whether a rival that waited for a core would have been as fast without that."""
+        if self.quantity != "seconds" or not self.finishers or not self.runs.is_contended.any():
+            return False
+        waited = self._matrix(self.runs.waited_seconds.where(self.runs.is_contended, 0))
+        could_finish = self.finished | (self._matrix(self.runs.status == "timeout") == 1)
+        unloaded = np.where(could_finish, self._spent - waited, np.inf)
+        needed = self.costs("seconds")[:, self.finishers[0]]
+        return any(
+            paired_ratio(unloaded[:, rival], needed).value < 1 + RESOLUTION["seconds"]
+            for rival in self.contenders[1:]
+            if (waited[:, rival] > 0).any()
         )
 
     @property
@@ -131,11 +195,13 @@ class Ranking:
             return "no solver that can be ranked finished" if self.solved.any() else "none finished"
         if not self.is_race:
             return "no race: " + ("no rival finished" if self.contenders[1:] else "it has no rival")
-        (first, second), ratio = self.finishers[:2], self.margin
+        first, second, ratio = self.finishers[0], self.runner_up, self.margin
         rival = self.name(second)
+        if self.is_disputed:
+            return f"{rival} was run on fewer seeds, and did better on those"
         factor = f"{number(max(ratio.value, 1 / ratio.value))}{TIMES}"
         side = "ahead" if ratio.value >= 1 else "behind"
-        if self._finished_more:
+        if self._surplus(second) > 0:
             text = f"finished {self.solved[first]:,} of {counted(self.tried[first], 'instance')}, "
             text += f"and {rival} {self.solved[second]:,} of {self.tried[second]:,}"
             return text + f"; {factor} {side} where both finished" * bool(ratio.pairs)
@@ -153,9 +219,14 @@ class Ranking:
 
 
 def ranked_by(data: RunData, runs: pd.DataFrame) -> str:
-    """Seconds; or, where they cannot be compared, the count that most of the solvers have."""
+    """Seconds; or, where they cannot be compared, a count.
+
+    Iterations of unlike methods say less than products, so they are the last resort.
+    """
     if data.timed_alike(runs):
         return "seconds"
+    if runs.has_products[runs.is_added].all() and Ranking("", runs, "products").is_race:
+        return "products"
     counts = ("products", "iterations")
     return max(counts, key=lambda count: len(Ranking("", runs, count).finishers))
 

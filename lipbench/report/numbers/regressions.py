@@ -8,6 +8,7 @@ import pandas as pd
 
 from lipbench.core.errors import require
 from lipbench.harness.storage.results import Results
+from lipbench.report.numbers.columns import is_contended
 from lipbench.report.numbers.statistics import Ratio, paired_ratio
 
 # A whole run of a suite can be this much slower or faster than the last with nothing changed, which
@@ -55,18 +56,28 @@ class Comparison:
 
 
 def compare(before: Results, after: Results) -> Comparison:
-    pairs, dropped, added = _pair(before.runs, after.runs)
+    sides = (each.runs.assign(is_contended=is_contended(each.runs)) for each in (before, after))
+    pairs, dropped, added = _pair(*sides)
     require(len(pairs), "the two results share no run of one experiment, problem, solver and seed")
     notices = [*_unpaired(dropped, "before"), *_unpaired(added, "after")]
-    if not _timed_alike(_finished(pairs)).all():
+    if not _on_like_machines(_finished(pairs)).all():
         notices.append("times from unlike machines or thread counts are not compared")
+    for side in ("before", "after"):
+        if count := pairs[f"is_contended_{side}"].sum():
+            notices.append(
+                f"the machine was loaded during {count:,} run(s) {side}, so their times are not "
+                "compared, and a timeout among them may be its doing"
+            )
     if not (_same(pairs, "target") & _same(pairs, "criterion")).all():
         notices.append("some pairs differ in their target or criterion")
+    if not _same(_finished(pairs), "reads_matrix").all():
+        notices.append("products are not compared where only one side reads the matrix")
     groups = pairs.groupby(["experiment", "problem", "label_before", "label_after"], sort=False)
     changes = [_change(names, group) for names, group in groups]
     finished = _finished(pairs)
     seconds = _ratio(finished[_timed_alike(finished)], "seconds")
-    return Comparison(len(pairs), changes, _ratio(finished, "products"), seconds, notices)
+    products = _ratio(finished[_same(finished, "reads_matrix")], "products")
+    return Comparison(len(pairs), changes, products, seconds, notices)
 
 
 def _pair(before: pd.DataFrame, after: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
@@ -98,14 +109,15 @@ def _change(names: tuple[str, ...], pairs: pd.DataFrame) -> Change:
     ratios = timed["seconds_after"] / timed["seconds_before"]
     shortest = timed[["seconds_before", "seconds_after"]].min(axis=1).median()
     noise = DRIFT + JITTER_SECONDS / max(shortest, 1e-9)
-    extra = (finished["products_after"] - finished["products_before"]).sum()
+    counted = finished[_same(finished, "reads_matrix")]
+    extra = (counted["products_after"] - counted["products_before"]).sum()
     return Change(
         experiment,
         problem,
         label=new if old == new else f"{old} -> {new}",
         lost=list(pairs["status_after"][was & ~now]),
         gained=int((now & ~was).sum()),
-        products=_ratio(finished, "products"),
+        products=_ratio(counted, "products"),
         seconds=seconds,
         extra_products=round(float(extra), 6),
         slower=bool(np.fmax(seconds.low, ratios.min() / MARGIN) > noise),
@@ -120,6 +132,10 @@ def _finished(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _timed_alike(pairs: pd.DataFrame) -> pd.Series:
+    return _on_like_machines(pairs) & ~pairs["is_contended_before"] & ~pairs["is_contended_after"]
+
+
+def _on_like_machines(pairs: pd.DataFrame) -> pd.Series:
     return _same(pairs, "machine") & _same(pairs, "threads")
 
 

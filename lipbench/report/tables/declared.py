@@ -8,7 +8,7 @@ import pandas as pd
 from lipbench.report.entries.schema import COSTS, TableEntry
 from lipbench.report.numbers.run_data import RunData, marked, parameter, summarise
 from lipbench.report.tables.table import Cell, Heading, Table
-from lipbench.report.text import MISSING, amount, with_spread
+from lipbench.report.text import MISSING, SHORT, amount, with_spread
 
 _DEFAULT_SPREADS = {"mean": "std", "median": "range"}
 _NOTES = {
@@ -58,11 +58,15 @@ def _compared(
 ) -> dict[str, Cell]:
     """A cell for each solver, with the least cost of a race marked."""
     cells = {label: _cell(entry, quantity, own) for label, own in runs.groupby("label", sort=False)}
-    rivals = data.comparable(runs[~runs.is_baseline], quantity).label.unique()
+    fair = data.comparable(runs[~runs.is_baseline & ~runs.short], quantity)
+    unfair = set(runs.label.drop(fair.index))
+    rivals = [label for label in cells if label not in unfair]
     costs = pd.Series({label: cells[label].value for label in rivals}, dtype=float).dropna()
+    instances = runs.instance[runs.label.isin(costs.index)].nunique()
     if quantity in COSTS and len(costs) > 1:
         for label in costs.index[costs == costs.min()]:
-            if "cut short" not in cells[label].extra:
+            ran_all = (runs.label == label).sum() == instances
+            if ran_all and "cut short" not in cells[label].extra:
                 cells[label] = replace(cells[label], tone="best")
     return cells
 
@@ -81,6 +85,8 @@ def _cell(entry: TableEntry, quantity: str, runs: pd.DataFrame) -> Cell:
         text += f" ({' to '.join(amount(end, quantity) for end in extra.values())})"
     if runs.bound.any():
         text, extra = f"≥ {text}", extra | {"cut short": runs.bound.sum()}
+    if runs.short.any():
+        text, extra = f"{text} {SHORT}", extra | {"stopped short": runs.short.sum()}
     return Cell(text, value, extra)
 
 

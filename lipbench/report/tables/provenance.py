@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from lipbench.harness.caveats import contention, unequal_tuning
 from lipbench.report.numbers.run_data import RunData, by_variant, marked
 from lipbench.report.tables.table import Cell, Table, figure_cell
 from lipbench.report.text import counted, listed, literal
@@ -80,9 +81,11 @@ def problem_table(experiment: str, runs: pd.DataFrame, metrics: list[str]) -> Ta
     """Medians over the seeds that finished. Unlike machines get a row each."""
     runs = runs[runs.status != "unsupported"]
     quantities = ["seconds", "iterations", "products", "error"]
-    quantities += [name for name in metrics if name not in quantities and runs[name].notna().any()]
+    optional = [*metrics, "cpu_seconds", "waited_seconds"]
+    quantities += [name for name in optional if name not in quantities and runs[name].notna().any()]
     keys = ["problem", "label", *["host"] * (runs.host.nunique() > 1)]
-    groups = runs[quantities].where(runs.finished).groupby([runs[key] for key in keys], sort=False)
+    figures = runs[quantities].where(runs.finished | runs.stopped_short)
+    groups = figures.groupby([runs[key] for key in keys], sort=False)
     finished = runs.groupby(keys, sort=False).finished.agg(["sum", "size"])
     names = {label: marked(own) for label, own in runs.groupby("label")}
     rows = [
@@ -98,7 +101,10 @@ def problem_table(experiment: str, runs: pd.DataFrame, metrics: list[str]) -> Ta
         )
     ]
     header = [*["Problem", "Solver", "Machine"][: len(keys)], "Finished", *quantities]
-    return Table(f"{experiment}: by problem", header, rows, "Medians over the seeds that finished.")
+    caption = "Medians over the seeds that finished"
+    if runs.stopped_short.any():
+        caption += ", and those that stopped by their own rule short of the target"
+    return Table(f"{experiment}: by problem", header, rows, f"{caption}.")
 
 
 def failure_table(data: RunData, *, unsupported: bool) -> Table:
@@ -142,7 +148,16 @@ def notices(data: RunData) -> list[str]:
             f"The runs were made on {len(machines)} unlike machines. "
             "Times are compared only within one; across them, solvers are ranked by counts."
         )
+    found += contention(by_variant(data.every_variant).to_dict("records"))
+    experiments = data.every_variant.groupby("experiment", sort=False)
+    if unequal := [name for name, runs in experiments if tuning_notices(runs)]:
+        found.append(f"Only some of the solvers are tuned in: {listed(unequal, 8)}.")
     return found
+
+
+def tuning_notices(runs: pd.DataFrame) -> list[str]:
+    """Of one experiment's runs, with every variant."""
+    return unequal_tuning(by_variant(runs).to_dict("records"))
 
 
 def conditions(data: RunData, experiment: str, runs: pd.DataFrame) -> str:
@@ -151,6 +166,7 @@ def conditions(data: RunData, experiment: str, runs: pd.DataFrame) -> str:
     text = f"{', '.join(sizes)}; the target is {run.criterion} at most {run.target:g}."
     if data.settings(experiment).get("stop") == "solver":
         text += " Each solver stops by its own rule, so their costs buy different accuracies."
+        text += " Only a run that ended within the target counts as finished."
     for label, own in runs.groupby("label", sort=False):
         if (variants := own.variant.nunique()) > 1:
             text += f" On each problem, {label} is the best of its {variants} variants."

@@ -34,15 +34,19 @@ def test_failing_quickly_does_not_win():
     assert ranked(hasty + timed("steady", [1] * 6))[0].winner == "steady"
 
 
-def test_stopping_by_its_own_rule_is_a_failure_only_if_the_target_rules():
+@pytest.mark.parametrize("stop", ["target", "solver"])
+def test_stopping_is_not_reaching(stop):
     runs = timed("a", [1, 1], status="stopped") + timed("b", [2, 2])
-    assert ranked(runs)[0].winner == "b"
-    assert ranked(runs, experiments={"e": {"stop": "solver"}})[0].winner == "a"
+    (found,) = ranked(runs, experiments={"e": {"stop": stop}})
+    assert (found.winner, found.solved.tolist()) == ("b", [0, 2])
 
 
-def test_fewer_seeds_are_not_failures():
-    (found,) = ranked(timed("a", [1, 1]) + timed("b", [2, 2, 0.1]))
-    assert (found.winner, found.margin.value) == ("a", pytest.approx(2))
+def test_fewer_seeds_neither_win_nor_lose_a_race():
+    (found,) = ranked(timed("a", [1, 1]) + timed("b", [2, 2, 0.1]) + timed("c", [9, 9, 9]))
+    assert not (found.is_clear or any(map(found.is_first, range(3))))
+    assert found.lead == "a was run on fewer seeds, and did better on those"
+    (found,) = ranked(timed("a", [4, 4]) + timed("b", [2, 2, 2]) + timed("c", [9, 9, 9]))
+    assert found.lead == "2\N{MULTIPLICATION SIGN} ahead of a (2 to 2)"
 
 
 def test_a_baseline_is_measured_and_does_not_win():
@@ -72,9 +76,10 @@ def test_one_variant_stands_for_all_the_seeds_of_a_problem():
     assert (set(best.label), best.seconds.tolist()) == ({"v"}, [2, 2, 5, 5])
 
 
-def test_by_counts_a_solver_without_products_cannot_win():
+@pytest.mark.parametrize(("products", "reads_matrix"), [(0.0, False), (0.0, True), (1.0, True)])
+def test_by_counts_a_solver_whose_products_mean_nothing_cannot_win(products, reads_matrix):
     runs = timed("a", [1, 1], iterations=50) + timed("b", [1, 1], iterations=20)
-    direct = timed("direct", [1, 1], iterations=1, products=0.0, reads_matrix=True)
+    direct = timed("direct", [1, 1], iterations=2, products=products, reads_matrix=reads_matrix)
     (found,) = ranked(runs + direct, by_counts=True)
     assert (found.quantity, found.winner) == ("products", "b")
 
