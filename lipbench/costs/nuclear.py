@@ -46,6 +46,8 @@ class Nuclear(StackedCost):
 def _singular_values(f: Array) -> Array:
     if not np.isfinite(f).all():  # LAPACK raises on these, where every other cost gives NaN
         return np.full((len(f), 1), np.nan)
+    if not f.any():  # as when time ran out before the first iteration
+        return np.zeros((len(f), 1))
     return interruptible(np.linalg.svdvals, f)
 
 

@@ -59,7 +59,9 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
             refused = isinstance(ended, UnsupportedError)
             if refused and not batch.objective:  # or else a search on eps takes over
                 raise
-            now = Proposal(run.batch.zeros()) if last is None else last
+            # With no iterate there is no dual point either, and the residual's is not worth a wait.
+            nothing = None if refused or batch.form else np.zeros_like(run.batch.x)
+            now = Proposal(run.batch.zeros(), nothing) if last is None else last
             now.idle = np.ones((len(rows), 1), dtype=bool)
             now.finished = now.idle if refused else now.finished
         busy = True if now.idle is None else ~now.idle[:, 0]

@@ -40,18 +40,22 @@ def _cheapest(form: GeneralForm) -> "Pseudoinverse":
         return Pseudoinverse(form)
     if not is_sparse(form.matrix) or prod(form.matrix.shape) <= SVD_ENTRIES:
         return _Dense(form)
-    factor = _regularised_factor(form)
-    return Pseudoinverse(form) if factor is None else _Sparse(form, factor)
+    factor, components = _regularised_factor(form), _graph_components(form.matrix)
+    return Pseudoinverse(form, components) if factor is None else _Sparse(form, components, factor)
 
 
 class Pseudoinverse:
     """By products alone. Subclasses know better."""
 
-    knows_null_space = False  # from the terms' structure, where others find it by a threshold
-
-    def __init__(self, form: GeneralForm) -> None:
+    def __init__(self, form: GeneralForm, components: Array | None = None) -> None:
+        self.components = components  # of each real entry, if K takes the differences on a graph
         self.form, self.dtype = form, complex if form.is_complex else float
         self.reals = prod(form.shape) * (1 + form.is_complex)
+
+    @property
+    def knows_null_space(self) -> bool:
+        """From the terms' structure, where otherwise it is found by a threshold."""
+        return self.components is not None
 
     def solve(self, y: Array) -> Array:
         """The shortest f that brings K f nearest to y."""
@@ -67,6 +71,9 @@ class Pseudoinverse:
 
     def null_part(self, f: Array) -> Array:
         """The projection onto the unknowns that cost nothing."""
+        if self.components is not None:
+            sums = np.array([np.bincount(self.components, row) for row in as_real(f)])
+            return from_real((sums / np.bincount(self.components))[:, self.components], f)
         if self.basis is None:
             return self._without_range(f)
         return from_real(as_real(f) @ self.basis.T @ self.basis, f)
@@ -74,18 +81,20 @@ class Pseudoinverse:
     @cached_property
     def basis(self) -> Array | None:
         """Orthonormal real rows that span the null space, unless that is too large."""
+        if self.components is not None:
+            return _indicators(self.components)
         rng, found = np.random.default_rng(0), np.empty((0, self.reals))
         while (count := max(len(found), 2)) <= min(64, BASIS_ENTRIES // self.reals // 2):
             probes = rng.standard_normal((count, self.reals)).view(self.dtype)
             found = np.vstack([found, as_real(self._without_range(self._without_range(probes)))])
-            _, values, right = np.linalg.svd(found, full_matrices=False)
+            _, values, right = interruptible(np.linalg.svd, found, False)
             if (rank := np.count_nonzero(values > 1e-5)) < len(found):
                 refined = (
                     as_real(self._without_range(right[:rank].view(self.dtype)))
                     if rank
                     else right[:0]
                 )
-                return np.linalg.qr(refined.T)[0].T
+                return interruptible(np.linalg.qr, refined.T)[0].T
         return None
 
     @cached_property
@@ -220,8 +229,8 @@ class _Dense(Pseudoinverse):
 class _Sparse(Pseudoinverse):
     """One factorisation, made regular by a tiny multiple of I, whose bias refinement removes."""
 
-    def __init__(self, form: GeneralForm, factor: Linear) -> None:
-        super().__init__(form)
+    def __init__(self, form: GeneralForm, components: Array | None, factor: Linear) -> None:
+        super().__init__(form, components)
         self.K, self.factor = form.matrix, factor
         self.rows, self.is_wide = self.K.shape[0], self.K.shape[0] <= self.K.shape[1]
 
@@ -254,10 +263,36 @@ def _regularised_factor(form: GeneralForm) -> Linear | None:
 
 
 def _refined(matrix: Any, roughly: Linear, b: Array) -> Array:
-    z = roughly(b)
-    for _ in range(2):
-        z = z + roughly(b - matrix @ z)
-    return z
+    """Column by column, so that time limits are heeded between them."""
+    columns = []
+    for column in b.T[:, :, None]:
+        require_time()
+        z = roughly(column)
+        for _ in range(2):
+            z = z + roughly(column - matrix @ z)
+        columns.append(z)
+    return np.hstack(columns)
+
+
+def _graph_components(matrix: Any) -> Array | None:
+    """The component of each entry, if every row is a multiple of a difference of two."""
+    rows = scipy.sparse.csr_array(matrix, copy=True)
+    rows.eliminate_zeros()
+    if (
+        not np.isin(np.diff(rows.indptr), (0, 2)).all()
+        or (rows.data[::2] != -rows.data[1::2]).any()
+    ):
+        return None
+    ends, side = (rows.indices[::2], rows.indices[1::2]), rows.shape[1]
+    edges = scipy.sparse.coo_array((np.ones(rows.nnz // 2), ends), (side, side))
+    return scipy.sparse.csgraph.connected_components(edges, directed=False)[1]
+
+
+def _indicators(parts: Array) -> Array | None:
+    sizes = np.bincount(parts)
+    if len(sizes) * len(parts) > BASIS_ENTRIES:
+        return None
+    return (parts == np.arange(len(sizes))[:, None]) / np.sqrt(sizes)[:, None]
 
 
 def cosine_spectrum(form: GeneralForm) -> Array | None:
