@@ -5,8 +5,9 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PLUGINS = $(wildcard plugins/*/pyproject.toml)
 COMMITS ?= 20
+CASES ?= 3000
 
-.PHONY: paper test lint gate site
+.PHONY: paper test properties lint gate site
 
 paper: $(VENV)/.run
 	$(BIN)/lipbench run suites/paper.toml
@@ -15,6 +16,11 @@ paper: $(VENV)/.run
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 \
 		$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+
+# The property test of every verdict, on thousands of generated problems.
+properties: $(VENV)/.dev
+	LIPBENCH_CASES=$(CASES) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 \
+		$(BIN)/python -m pytest -q -n auto --dist worksteal tests/generated
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -197,7 +196,7 @@ class Case:
             return np.inf, np.inf
         return self.measured(self._inside(f.value))
 
-    def _inside(self, f: Any):
+    def _inside(self, f):
         f = np.clip(f, self.lower, self.upper)
         if self.name == "nonnegative-l1":
             return np.maximum(f, 0)
