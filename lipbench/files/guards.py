@@ -1,7 +1,7 @@
 """Checks that keep a damaged file from causing more than a message."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,18 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def memory() -> int:
-    return psutil.virtual_memory().total
+    """The bytes that this process may take, within a container's limit and `ulimit -v` or `-d`."""
+    limits = [psutil.virtual_memory().total]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                limits.append(max(limit - taken, 0))
+    return min(limits)
 
 
 def require_possible(
@@ -46,11 +57,16 @@ def require_possible(
     """
     shape = tuple(map(int, shape))
     count = prod(shape) if entries is None else int(entries)
-    needed = entry_bytes * count if entries is None else 16 * count + 64 * sum(shape)
+    needed = entry_bytes * count if entries is None else 16 * count + 100 * sum(shape)
     size = " x ".join(map(str, shape)) + ("" if entries is None else f" with {entries} entries")
     declares = f"{path} declares an impossible size, {size}"
     require(min((count, *shape)) >= 0, declares)
-    require(needed <= memory(), f"{declares}: that needs {needed / 1e9:,.0f} GB of memory")
+    available = memory()
+    require(
+        needed <= available,
+        f"{declares}: that needs {needed / 1e9:,.1f} GB of memory, "
+        f"and {available / 1e9:,.1f} GB is available",
+    )
     require(count <= room, f"{declares}: the file is too short to hold that")
 
 

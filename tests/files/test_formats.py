@@ -2,14 +2,17 @@ import bz2
 import gzip
 import lzma
 import sqlite3
+import struct
 import sys
 from contextlib import closing
 from decimal import Decimal
 from zipfile import ZipFile
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
+import psutil
 import pytest
 import scipy.io
 from PIL import Image
@@ -82,6 +85,75 @@ def test_a_workbook_with_an_error_a_stray_cell_or_no_reader(tmp_path, monkeypatc
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(InputError, match=r"lipbench\[excel\]"):
         read_array(path)
+
+
+def workbook():
+    book = openpyxl.Workbook()
+    for row in np.eye(3) + 0.5:
+        book.active.append(list(row))
+    return book
+
+
+def test_a_formatted_blank_cell_does_not_enlarge_a_sheet(tmp_path):
+    book = workbook()
+    book.active["XFD1048576"].font = openpyxl.styles.Font(bold=True)
+    book.save(tmp_path / "a.xlsx")
+    assert np.array_equal(read_array(tmp_path / "a.xlsx"), np.eye(3) + 0.5)
+
+
+def test_a_stray_value_is_found_whatever_size_the_sheet_declares(tmp_path):
+    book = workbook()
+    book.active["BZ1048576"] = 1
+    book.save(tmp_path / "a.xlsx")
+    with ZipFile(tmp_path / "a.xlsx") as true, ZipFile(tmp_path / "b.xlsx", "w") as false:
+        for name in true.namelist():
+            false.writestr(name, true.read(name).replace(b"A1:BZ1048576", b"A1:C3"))
+    for name in ("a.xlsx", "b.xlsx"):
+        with pytest.raises(InputError, match="10 values reach row 1048576 and column BZ"):
+            read_array(tmp_path / name)
+
+
+def test_a_stray_value_is_found_in_a_binary_sheet(tmp_path):
+    begin, row = b"\x91\x01\0", struct.pack("<BBI", 0, 4, 1048575)
+    number, blank = struct.pack("<BBIId", 5, 16, 77, 0, 1.5), struct.pack("<BBII", 1, 8, 999, 0)
+    with ZipFile(tmp_path / "a.xlsb", "w") as archive:
+        archive.writestr("xl/workbook.bin", b"")
+        archive.writestr("xl/worksheets/sheet1.bin", begin + row + number + blank)
+    with pytest.raises(InputError, match="row 1048576 and column BZ"):
+        read_array(tmp_path / "a.xlsb")
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_AS"), reason="the system has no such limit")
+@pytest.mark.parametrize(
+    "text",
+    ["1 1:1 20000000:2\n", "%%MatrixMarket matrix coordinate real general\n1 20000000 1\n1 1 1\n"],
+)
+def test_a_size_is_held_against_the_limit_of_the_process(tmp_path, text):
+    (tmp_path / "wide").write_text(text)
+    process = psutil.Process()
+    before = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 10**9, before[1]))
+    try:
+        with pytest.raises(InputError, match=r"1 x 20000000 .* needs 2\.0 GB"):
+            read_array(tmp_path / "wide")
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, before)
+
+
+def test_hdf5_groups_that_nest_deeply_or_link_in_a_circle(tmp_path):
+    path, deep = tmp_path / "a.h5", "g/" * 3000 + "B"
+    with h5py.File(path, "w") as file:
+        file["g/A"] = np.eye(2)
+        file["g/up"], file["g/twin"] = file["/"], file["g/A"]
+        file["loop"] = h5py.SoftLink("/loop")
+    assert np.array_equal(read_array(path), np.eye(2))
+    with pytest.raises(InputError, match="in a circle"):
+        read_array(f"{path}:loop")
+    with h5py.File(path, "a") as file:
+        file[deep] = np.eye(3)
+    with pytest.raises(InputError, match="more than 100 deep"):
+        read_array(path)
+    assert np.array_equal(read_array(f"{path}:{deep}"), np.eye(3))
 
 
 def test_a_known_format_is_named_whatever_its_extension(tmp_path):

@@ -1,19 +1,14 @@
 """Excel workbooks. A sheet has titles, headers and totals as text has, and is read as text is."""
 
 import csv
-import re
 from io import StringIO
-from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
 
 from lipbench.core.errors import InputError, require
-from lipbench.files.guards import require_possible
+from lipbench.files.formats.sheet_sizes import require_sheets_fit
 from lipbench.files.source import Contents, Source
 from lipbench.files.tables.cells import is_number
 from lipbench.files.tables.delimited import read_table
-
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
 
 
 def read(source: Source) -> Contents:
@@ -23,7 +18,7 @@ def read(source: Source) -> Contents:
         advice = "pip install 'lipbench[excel]', or save it as CSV"
         raise InputError(f"{source.path} is an Excel workbook: {advice}") from error
 
-    _require_sheets_fit(source.path)
+    require_sheets_fit(source.path)
     with source.path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
     sheet = book.get_sheet_by_name(_sheet_name(source, book))
@@ -73,16 +68,3 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")  # Excel has no integers of its own
     return " ".join(str(value).split())
-
-
-def _require_sheets_fit(path: Path) -> None:
-    """One stray cell far away makes a sheet vast, and the reader would abort the process."""
-    with ZipFile(path) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/"):
-                with archive.open(name) as sheet:
-                    corner = _DIMENSION.search(sheet.read(4096))
-                if corner:
-                    letters = enumerate(reversed(corner[1]))
-                    columns = sum((letter - ord("@")) * 26**place for place, letter in letters)
-                    require_possible(path, (int(corner[2]), columns), entry_bytes=64)

@@ -1,5 +1,6 @@
 """HDF5, plain or as MATLAB 7.3 writes it."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from lipbench.files.guards import DEFLATE_RATIO, checked_sparse, pick, require_p
 from lipbench.files.source import Contents, Source
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DEEPEST = 100  # groups within groups that are searched
 
 
 def recognises(source: Source) -> bool:
@@ -37,7 +39,7 @@ def read(source: Source) -> Contents:
         name = (source.selector or "").replace("\\", "/").strip("/")
         item = _member(path, file, name) if name else None
         if item is None:
-            name = pick(path, _arrays(file), name or None)
+            name = pick(path, _arrays(path, file), name or None)
             item = _member(path, file, name)
         kind = item.attrs.get("MATLAB_class", "double")
         require_numeric(path, name, kind.decode() if isinstance(kind, bytes) else kind)
@@ -52,19 +54,32 @@ def read(source: Source) -> Contents:
         return Contents(values.T if is_matlab or "MATLAB_class" in item.attrs else values)
 
 
-def _arrays(file: Any) -> list[str]:
+def _arrays(path: Path, file: Any) -> list[str]:
     """The full names of the datasets, with each of MATLAB's sparse matrices as one."""
     import h5py
 
-    names: list[str] = []
+    seen = {file.id}  # links may lead to one item twice, or in a circle
 
-    def visit(name: str, item: Any) -> None:
-        is_array = isinstance(item, h5py.Dataset) or "MATLAB_sparse" in item.attrs
-        if is_array and not name.startswith("#") and "MATLAB_sparse" not in item.parent.attrs:
-            names.append(name)
+    def within(group: Any, steps: list[str]) -> Iterator[str]:
+        require(
+            len(steps) <= _DEEPEST,
+            f"{path} nests groups more than {_DEEPEST} deep, too deep to search: "
+            f"give the array's full name, as in {path}:group/NAME",
+        )
+        for step in sorted(group):
+            is_hidden = not steps and step.startswith("#")  # MATLAB's own records
+            if is_hidden or not isinstance(group.get(step, getlink=True), h5py.HardLink):
+                continue
+            item = group[step]
+            if item.id in seen:
+                continue
+            seen.add(item.id)
+            if isinstance(item, h5py.Dataset) or "MATLAB_sparse" in item.attrs:
+                yield "/".join([*steps, step])
+            elif isinstance(item, h5py.Group):
+                yield from within(item, [*steps, step])
 
-    file.visititems(visit)
-    return names
+    return list(within(file, []))
 
 
 def _member(path: Path, group: Any, name: str) -> Any:
@@ -75,13 +90,20 @@ def _member(path: Path, group: Any, name: str) -> Any:
         if link is None:
             return None
         require(not hasattr(link, "filename"), f"{path}:{name} points to another file")
-        item = item[step]
+        try:
+            item = item[step]
+        except (KeyError, RuntimeError) as error:
+            if not hasattr(link, "path"):
+                raise
+            cause = f"is a link to {link.path}, which leads nowhere or in a circle"
+            raise InputError(f"{path}:{name} {cause}") from error
     require(item.file == group.file, f"{path}:{name} points to another file")
     return item
 
 
 def _values(path: Path, dataset: Any) -> Array:
     require(not (dataset.external or dataset.is_virtual), f"{path} keeps its data in other files")
+    require(dataset.shape is not None, f"{path}:{dataset.name} is empty")
     require_possible(path, dataset.shape, room=DEFLATE_RATIO * path.stat().st_size)
     values = np.asarray(dataset[()])
     is_complex = values.dtype.names == ("real", "imag")

@@ -22,8 +22,8 @@ def read(source: Source) -> Contents:
     indexes = (stored.schema.pandas_metadata or {}).get("index_columns", [])
     every = [Column(number, name) for number, name in enumerate(stored.column_names, start=1)]
     columns, is_chosen = choose(source, every)
-    labels = [  # a range is recorded by its ends alone
-        list(map(str, range(index["start"], index["stop"], index["step"])))
+    labels = [  # a range is recorded by its ends alone, which may be those of a far longer table
+        list(map(str, range(index["start"], index["stop"], index["step"])[: stored.num_rows + 1]))
         for index in indexes
         if isinstance(index, dict)
     ]
