@@ -1,10 +1,12 @@
 """`lipbench.denoise` beside scikit-image's total variation and non-local means.
 
     python benchmarks/denoising.py quality   # some minutes: tunes the rivals on each picture
+    python benchmarks/denoising.py blind     # some minutes: grain, photons and a simulated camera
     python benchmarks/denoising.py speed
     python benchmarks/denoising.py picture docs/pictures/denoising.png
 
-It needs scikit-image, whose sample pictures it uses. All methods are told the true sigma.
+It needs scikit-image and scikit-learn, whose sample pictures it uses. Except in `blind`, the noise
+is white and all methods are told its true sigma.
 """
 
 import argparse
@@ -15,8 +17,10 @@ from timeit import timeit
 
 import numpy as np
 import pywt.data
+from camera_noise import KINDS
 from skimage import data
-from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
+from skimage.restoration import denoise_nl_means, denoise_tv_chambolle, denoise_wavelet
+from sklearn.datasets import load_sample_image
 from threadpoolctl import threadpool_limits
 
 import lipbench
@@ -31,6 +35,8 @@ PICTURES = {
         *("coffee", "rocket", "immunohistochemistry", "retina", "hubble_deep_field"),
     ],
 }
+# Two of those held out helped to choose the noise estimate's constants, so others take their place.
+UNSEEN = [*PICTURES["held out"][:8], "retina", "china.jpg", "flower.jpg"]
 
 
 def total_variation(noisy, sigma, weight, iterations):
@@ -59,7 +65,10 @@ def psnr(clean: np.ndarray, image: np.ndarray) -> float:
 
 def sample(name: str, sigma: float, side: int) -> tuple[np.ndarray, np.ndarray]:
     """The middle of a picture, and that with white noise, neither rounded nor clipped."""
-    clean = getattr(data if hasattr(data, name) else pywt.data, name)().astype(np.float32)
+    if name.endswith(".jpg"):
+        clean = load_sample_image(name).astype(np.float32)
+    else:
+        clean = getattr(data if hasattr(data, name) else pywt.data, name)().astype(np.float32)
     top, left = (max(length - side, 0) // 2 for length in clean.shape[:2])
     clean = clean[top : top + side, left : left + side]
     return clean, clean + sigma * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
@@ -112,6 +121,31 @@ def scores_on(name: str, sigma: float, side: int) -> list[float]:
     return [*(psnr(clean, image) for image in ours), *rivals]
 
 
+def blind(side: int = 256) -> None:
+    """Gains in PSNR on the unseen pictures, when nothing is said about the noise."""
+    print("| Noise | PSNR | `adaptive` | `tv` | `paper` | Best `sigma` | Wavelets | Least gain |")
+    print("|---" * 8 + "|")
+    pictures = [sample(name, 0, side)[0].astype(float) for name in UNSEEN]
+    for kind, add_noise in KINDS.items():
+        pairs = [add_noise(picture, np.random.default_rng(0)) for picture in pictures]
+        before = np.array([psnr(*pair) for pair in pairs])
+        gains = np.array([blind_scores(*pair) for pair in pairs]) - before[:, None]
+        means = " | ".join(f"{mean:+.2f}" for mean in gains.mean(axis=0))
+        least = f"{gains[:, 0].min():+.2f} ({UNSEEN[gains[:, 0].argmin()]})"
+        print(f"| {kind} | {before.mean():.1f} | {means} | {least} |", flush=True)
+    for name, picture in zip(UNSEEN, pictures, strict=True):
+        change = np.std(lipbench.denoise(picture) - picture)
+        print(f"{name}, with no noise added, changes by {change:.1f} grey levels")
+
+
+def blind_scores(clean: np.ndarray, noisy: np.ndarray) -> list[float]:
+    ours = [psnr(clean, lipbench.denoise(noisy, method=method)) for method in METHODS]
+    sigmas = np.std(noisy - clean) * np.array([1, 1.3, 1.7, 2.2, 2.9])
+    best = max(psnr(clean, lipbench.denoise(noisy, sigma)) for sigma in sigmas)
+    colour = {"channel_axis": -1, "convert2ycbcr": True} if noisy.ndim == 3 else {}
+    return [*ours, best, psnr(clean, 255 * denoise_wavelet(noisy / 255, **colour))]
+
+
 def contenders(sigma: float) -> dict[str, Callable]:
     """With the settings that `tuned` finds for the rivals on the astronaut at sigma 25."""
     ours = partial(lipbench.denoise, sigma=sigma, progress=False)
@@ -134,6 +168,11 @@ def speed() -> None:
                 partial(lipbench.denoise, large, method=method, progress=False), number=1
             )
         print(f"{method}, 12 megapixels of colour, {threads} threads: {seconds:.1f} s")
+    shot = KINDS["camera, 1000 photons, JPEG 95"](data.astronaut(), np.random.default_rng(0))[1]
+    large = np.tile(shot.astype(np.uint8), (6, 8, 1))[:3000, :4000]
+    with threadpool_limits(2):
+        seconds = timeit(partial(lipbench.denoise, large, progress=False), number=1)
+    print(f"adaptive, 12 megapixels of camera noise, 2 threads: {seconds:.1f} s")
     print(f"peak memory (Linux): {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
 
 
@@ -153,9 +192,8 @@ def picture(path: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["quality", "speed", "picture"])
+    parser.add_argument("what", choices=["quality", "blind", "speed", "picture"])
     parser.add_argument("path", nargs="?", default="denoising.png", help="of the picture")
     arguments = parser.parse_args()
-    {"quality": quality, "speed": speed, "picture": partial(picture, arguments.path)}[
-        arguments.what
-    ]()
+    tables = {"quality": quality, "blind": blind, "speed": speed}
+    tables.get(arguments.what, partial(picture, arguments.path))()

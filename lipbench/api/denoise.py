@@ -1,6 +1,7 @@
 """`denoise`: what every method shares, from the user's image to one of the same type."""
 
 import warnings
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -8,11 +9,14 @@ import numpy as np
 import scipy
 
 from lipbench.api.denoisers import METHODS
+from lipbench.api.denoisers.blind import denoise_blind
 from lipbench.api.inputs import as_array, as_eps
-from lipbench.api.noise import Noise, estimate_correlation, estimate_noise
+from lipbench.api.noise import Noise, estimate_white
 from lipbench.core.arrays import Array
 from lipbench.core.errors import nearest, require
 from lipbench.files.images.missing import marked
+
+MOST_TOGETHER = 4  # bands of a multispectral image, which bounds the memory
 
 
 def denoise(
@@ -23,13 +27,14 @@ def denoise(
     method: str = "adaptive",
     progress: bool | None = None,
 ) -> Array:
-    """The image without its white noise, in the same shape and type.
+    """The image without its noise, in the same shape and type.
 
     Args:
         image: Rows by columns, with channels last if there are any. Of two or four, the last is
             transparency, and is left as it is. So are the masked pixels of a masked array.
         sigma: The noise's standard deviation in the image's own units, such as 20 for 8 bits: one
-            number, or one for each channel. By default it is estimated.
+            number, or one for each channel. The noise is then taken to be white. By default it is
+            estimated at each frequency and brightness, which also suits grain and photon noise.
         patch: The side of a patch, in pixels.
         method: "adaptive", the most accurate; "paper", the least l1 norm in each patch; or "tv",
             the least total variation, which uses no patches and is slower.
@@ -77,21 +82,29 @@ def denoise_colour(
         f"the image is {rows} x {columns}, too small for a patch of {patch} x {patch}",
     )
     clean = _filled(colour, missing)
-    noise = _noise(clean, sigma, alpha, missing)
+    hidden = missing.any(axis=2) | (alpha[..., :1] <= 0).any(axis=2)
+    visible = np.asarray(~hidden) if hidden.any() else None
+    noise = estimate_white(clean, visible) if sigma is None else _given_noise(clean, sigma)
+    levels = noise.sigma.copy()
     # Noise below the rounding of a channel's values cannot be told from it.
     largest = [max(-float(clean[..., c].min()), float(clean[..., c].max())) for c in range(count)]
     rounding = np.finfo(np.result_type(colour.dtype, np.float32)).eps
     noisy = np.flatnonzero(noise.sigma > rounding * np.array(largest))
-    if len(noisy):
-        given = clean if len(noisy) == count else clean[..., noisy]
-        planes = METHODS[method](given, noise.of(noisy), int(patch), progress)
-        for c, plane in zip(noisy, planes, strict=True):
+    run = partial(METHODS[method], patch=int(patch), progress=progress)
+    for first in range(0, len(noisy), MOST_TOGETHER):
+        group = noisy[first : first + MOST_TOGETHER]
+        given = clean if len(group) == count else clean[..., group]
+        if sigma is None:
+            levels[group], planes = denoise_blind(run, given, noise.of(group), visible)
+        else:
+            planes = run(given, noise.of(group))
+        for c, plane in zip(group, planes, strict=True):
             if colour.dtype.kind != "f":
                 limits = np.iinfo(colour.dtype)
                 np.clip(np.rint(plane, out=plane), limits.min, limits.max, out=plane)
             clean[..., c] = plane
     np.copyto(clean, colour, where=missing)
-    return clean, noise.sigma
+    return clean, levels
 
 
 def _filled(colour: Array, missing: Array) -> Array:
@@ -111,13 +124,8 @@ def _filled(colour: Array, missing: Array) -> Array:
     return filled
 
 
-def _noise(colour: Array, sigma: Any, alpha: Array, missing: Array) -> Noise:
+def _given_noise(colour: Array, sigma: Any) -> Noise:
     planes = list(np.moveaxis(colour, 2, 0))
-    if sigma is None:
-        hidden = missing.any(axis=2) | (alpha[..., :1] <= 0).any(axis=2)
-        visible = np.asarray(~hidden) if hidden.any() else None
-        levels = np.array([estimate_noise(plane, visible) for plane in planes])
-        return Noise(levels, estimate_correlation(colour, visible))
     count, levels = len(planes), as_eps(None, sigma, 1).ravel()
     require(len(levels) in (1, count), f"give one sigma, or one for each of the {count} channels")
     if colour.dtype.kind != "f" and 0 < levels.max() < 1 and colour.max() > 1:

@@ -1,16 +1,21 @@
+import warnings
 from functools import partial
+from io import BytesIO
 
 import numpy as np
 import pytest
 import pywt.data
 import scipy.fft
+import scipy.ndimage
 from numpy.lib.stride_tricks import sliding_window_view
+from PIL import Image
 from threadpoolctl import threadpool_limits
 
 import lipbench
 from lipbench import kernels
 from lipbench.api import watching
-from lipbench.api.noise import estimate_noise
+from lipbench.api.denoisers.grain import at_half_size, with_grain
+from lipbench.api.noise import estimate_noise, estimate_white
 from lipbench.operators import DCT
 
 CAMERA = pywt.data.camera()[::2, ::2]
@@ -153,6 +158,84 @@ def test_the_estimated_noise_serves_as_well_as_the_true():
 def test_the_estimate_withstands_texture_clipping_and_borders(name, sigma):
     image = np.pad(noisy(getattr(pywt.data, name)(), sigma, np.uint8), 200, constant_values=90)
     assert estimate_noise(image) == pytest.approx(sigma, rel=0.1)
+
+
+def grain(shape, sigma):
+    noise = np.random.default_rng(0).standard_normal(shape)
+    noise = scipy.ndimage.gaussian_filter(noise, 0.8, axes=(0, 1))
+    return sigma * noise / noise.std()
+
+
+def test_the_spectrum_of_grain_is_found_beneath_a_picture():
+    def spectrum(plane):
+        patches = sliding_window_view(plane, (8, 8))[::3, ::3]
+        return np.mean(scipy.fft.dctn(patches, axes=(2, 3), norm="ortho") ** 2, axis=(0, 1))
+
+    noise = grain((512, 512), 10)
+    image = (pywt.data.camera() + noise)[..., None]
+    found = with_grain(estimate_white(image, None), image, None)
+    assert found.total == pytest.approx(10, rel=0.1)
+    variances = found.spectra[0] * found.sigma**2
+    np.testing.assert_allclose(variances[:4, :4], spectrum(noise)[:4, :4], rtol=0.3)
+    halved = noise.reshape(256, 2, 256, 2).sum(axis=(1, 3)) / 2
+    np.testing.assert_allclose(at_half_size(spectrum(noise)), spectrum(halved), rtol=0.3)
+
+
+@pytest.mark.parametrize(("method", "gain"), [("adaptive", 3.5), ("tv", 1.5), ("paper", 1)])
+def test_grain_is_removed(method, gain):
+    image = CAMERA + grain(CAMERA.shape, 12)
+    assert psnr(CAMERA, lipbench.denoise(image, method=method)) > psnr(CAMERA, image) + gain
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1, 0), (40, 2000), (1e-200, -1e-198)])
+def test_photon_noise_is_removed_without_bias_in_any_units(unit, offset):
+    rates = np.repeat([2.0, 8, 30, 120], 64) * np.ones((128, 1))
+    counts = np.random.default_rng(0).poisson(rates)
+    clean = (lipbench.denoise(unit * counts.astype(float) + offset) - offset) / unit
+    assert clean.mean() == pytest.approx(counts.mean())
+    for left in range(0, 256, 64):
+        stripe, rate = clean[:, left + 8 : left + 56], rates[0, left]
+        assert stripe.std() < 0.15 * np.sqrt(rate)
+        assert stripe.mean() == pytest.approx(rate, abs=0.07 * np.sqrt(rate))
+
+
+def test_photon_noise_is_removed_after_a_gamma_curve_and_jpeg():
+    clean = (0.8 * CAMERA[..., None] + 30) * [1, 0.9, 0.7]
+    counts = np.random.default_rng(0).poisson(300 * (clean / 255) ** 2.2)
+    encoded, file = 255 * np.minimum(counts / 300, 1) ** (1 / 2.2), BytesIO()
+    Image.fromarray(np.rint(encoded).astype(np.uint8)).save(file, "JPEG", quality=92)
+    image = np.asarray(Image.open(file))
+    assert psnr(clean, lipbench.denoise(image)) > psnr(clean, image) + 1.5
+
+
+def sample(name):
+    return getattr(pytest.importorskip("skimage.data"), name)()[128:384, 128:384].astype(float)
+
+
+@pytest.mark.parametrize("sigma", [10, 30])
+@pytest.mark.parametrize("name", ["gravel", "immunohistochemistry"])
+def test_texture_under_white_noise_is_not_taken_for_grain(name, sigma):
+    clean = sample(name)
+    image = noisy(clean, sigma)
+    assert psnr(clean, lipbench.denoise(image)) > psnr(clean, lipbench.denoise(image, sigma)) - 0.3
+
+
+@pytest.mark.parametrize("name", ["gravel", "immunohistochemistry", "camera"])
+def test_a_clean_picture_is_not_smeared(name):
+    picture = sample(name)
+    detail = picture - scipy.ndimage.gaussian_filter(picture, 2, axes=(0, 1))
+    assert np.std(lipbench.denoise(picture) - picture) < 0.2 * detail.std()
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper", "tv"])
+def test_neither_the_image_nor_the_warning_filters_are_changed(method):
+    rates = np.repeat([2.0, 8, 30, 120], 32) * np.ones((128, 1))
+    image = np.random.default_rng(0).poisson(rates).astype(np.float32)
+    image.flags.writeable = False  # so any write is an error
+    lipbench.denoise(image, method=method)  # SciPy adds a filter of its own on import
+    filters = list(warnings.filters)
+    assert lipbench.denoise(image, method=method)[:, 100:].std() < 5
+    assert warnings.filters == filters
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper", "tv"])

@@ -6,9 +6,11 @@
 
 The first two passes keep too much on purpose, since the third smooths. Patches are too small to
 remove broad blotches, so the lowest frequencies come from the same passes at half the size.
+With grain, only the finest cosines have noise 1, and each cosine's level follows the spectrum.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -16,7 +18,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lipbench import kernels
 from lipbench.api.denoisers.bands import BAND, EachBand, cosine_basis, sharing_bands
-from lipbench.api.noise import Noise
+from lipbench.api.denoisers.grain import at_half_size, resampled
+from lipbench.api.noise import SIDE, Noise
 from lipbench.core.arrays import Array, Shape
 
 THRESHOLDS = 2.3, 2.8  # for a cosine that the picture uses, and for one that it hardly does
@@ -27,6 +30,7 @@ DENSITIES, WIENER_NOISES = (0.04, 0.3), (0.45, 1.0)
 RADIUS = 6  # of the search for look-alikes
 REACH = 1.1  # the mean squared difference at which two pixels are no longer alike
 SHARE = 0.75  # of the way to their mean
+GRAIN_EXCESS = 1.25  # on a measured spectrum: the smoothest patches hold a little less than most
 LARGEST_SIDE = 64  # half of the kernel's span
 MOST_SAMPLES = 500_000  # coefficients on which the levels are chosen
 BLUR = 1.0  # in coarse pixels: what survives it is taken from the half-size image
@@ -39,7 +43,9 @@ def denoise(colour: Array, noise: Noise, patch: int, progress: bool | None) -> I
     spread = np.array([float(channel.max()) - float(channel.min()) for channel in channels])
     sigma = np.where(spread > 0, np.minimum(noise.sigma, 100 * spread), noise.sigma)
     dtype = np.float32 if (spread < 1e4 * sigma).all() else np.float64
-    mixing = _decorrelating(sigma, noise.correlation)
+    mixing = replace(noise, sigma=sigma).decorrelating()
+    flat = np.ones((len(sigma), SIDE, SIDE))
+    spectra = flat if noise.spectra is None else GRAIN_EXCESS * noise.spectra
     planes = np.empty(channels.shape, dtype)
 
     def mix(top: int) -> Array:
@@ -53,9 +59,10 @@ def denoise(colour: Array, noise: Noise, patch: int, progress: bool | None) -> I
         for top, band in each_band(mix, range(0, shape[0], BAND)):
             planes[:, top : top + BAND] = band
         coarse = _halved(planes)
-        planes = _three_passes(planes, patch, each_band)
+        planes = _three_passes(planes, spectra, patch, each_band)
         if has_coarse:
-            _take_low_frequencies(planes, _three_passes(coarse, patch, each_band))
+            coarse = _three_passes(coarse, at_half_size(spectra), patch, each_band)
+            _take_low_frequencies(planes, coarse)
     for row, level, mean in zip(np.linalg.inv(mixing), sigma, means, strict=True):
         plane = np.tensordot(row.astype(dtype), planes, 1)
         plane -= dtype(plane.mean(dtype=float))  # the weights move it a little
@@ -65,27 +72,19 @@ def denoise(colour: Array, noise: Noise, patch: int, progress: bool | None) -> I
         yield plane
 
 
-def _decorrelating(sigma: Array, correlation: Array) -> Array:
-    """From channels in units of their noise, to brightness and colour differences in such units."""
-    directions = cosine_basis(len(sigma)).T * (sigma.min() / sigma)[:, None]
-    rotation = np.linalg.qr(directions).Q.T
-    variances = np.diag(rotation @ correlation @ rotation.T)
-    return rotation / np.sqrt(np.maximum(variances, 0.01))[:, None]
-
-
-def _three_passes(planes: Array, patch: int, each_band: EachBand) -> Array:
+def _three_passes(planes: Array, spectra: Array, patch: int, each_band: EachBand) -> Array:
     """Overwrites `planes`."""
     pilot, total = np.empty_like(planes[0]), np.empty((2, *planes.shape[1:]), planes.dtype)
-    for plane in planes:
+    for plane, spectrum in zip(planes, spectra, strict=True):
         total[...] = 0
-        _add_patches(total, plane, None, patch, 1, each_band)
+        _add_patches(total, plane, None, resampled(spectrum, patch), 1, each_band)
         np.divide(total[0], total[1], out=pilot)
         total[...] = 0
         for side, stride in _grids(patch, plane.shape):
-            _add_patches(total, plane, pilot, side, stride, each_band)
+            _add_patches(total, plane, pilot, resampled(spectrum, side), stride, each_band)
         np.divide(total[0], total[1], out=plane)
     del pilot, total
-    return _towards_alike(planes, each_band)
+    return _towards_alike(planes, spectra, each_band)
 
 
 def _grids(patch: int, shape: Shape) -> list[tuple[int, int]]:
@@ -94,25 +93,31 @@ def _grids(patch: int, shape: Shape) -> list[tuple[int, int]]:
     return [(side, stride) for side, stride in grids if side <= min(*shape, LARGEST_SIDE)]
 
 
-def _levels(plane: Array, basis: Array, is_wiener: bool) -> Array:
+def _levels(plane: Array, basis: Array, spectrum: Array, is_wiener: bool) -> Array:
     """Each cosine's level, from how often it stands out in a sample of the patches."""
     windows = sliding_window_view(plane, basis.shape)
     step = max(len(basis) // 2, int(np.sqrt(windows.size / MOST_SAMPLES))) | 1
     coefficients = basis @ windows[::step, ::step] @ basis.T
-    stands_out = (np.abs(coefficients) > THRESHOLDS[0]).mean(axis=(0, 1))
+    stands_out = (np.abs(coefficients) > THRESHOLDS[0] * np.sqrt(spectrum)).mean(axis=(0, 1))
     if is_wiener:
-        return np.full(basis.shape, np.interp(stands_out.mean(), DENSITIES, WIENER_NOISES))
-    return np.where(stands_out > USED * NOISE_ALONE, *THRESHOLDS) ** 2
+        return spectrum * np.interp(stands_out.mean(), DENSITIES, WIENER_NOISES)
+    return spectrum * np.where(stands_out > USED * NOISE_ALONE, *THRESHOLDS) ** 2
 
 
 def _add_patches(
-    total: Array, plane: Array, pilot: Array | None, side: int, stride: int, each_band: EachBand
+    total: Array,
+    plane: Array,
+    pilot: Array | None,
+    spectrum: Array,
+    stride: int,
+    each_band: EachBand,
 ) -> None:
     """Add up the patches and their weights: thresholded, or with a pilot, Wiener filtered."""
     kernel, is_wiener = kernels.cosines.filter_band, pilot is not None
+    side = len(spectrum)
     guide = plane if pilot is None else pilot
     basis, last = cosine_basis(side).astype(plane.dtype), len(plane) - side
-    levels = _levels(plane, basis, is_wiener).astype(plane.dtype)
+    levels = _levels(plane, basis, spectrum, is_wiener).astype(plane.dtype)
     tops = np.append(np.arange(0, last, stride), last)
 
     def filter_band(first: int) -> Array:
@@ -126,14 +131,16 @@ def _add_patches(
         total[:, first : first + sums.shape[1]] += sums
 
 
-def _towards_alike(planes: Array, each_band: EachBand) -> Array:
+def _towards_alike(planes: Array, spectra: Array, each_band: EachBand) -> Array:
     kernel, border = kernels.neighbours.mean_of_alike, RADIUS + 1
     mirrored = np.pad(np.arange(planes.shape[1]), border, "reflect")
+    # The ripples that are left lie where the noise was strongest, so those cosines count most.
+    sigma = np.mean(spectra**2, axis=(1, 2), keepdims=True).astype(planes.dtype) ** 0.25
 
     def smooth_band(top: int) -> Array:
         band = planes.take(mirrored[top : top + BAND + 2 * border], axis=1)
         band = np.pad(band, ((0, 0), (0, 0), (border, border)), "reflect")
-        means = kernel(np.ascontiguousarray(band), RADIUS, REACH)
+        means = sigma * kernel(np.divide(band, sigma, order="C"), RADIUS, REACH)
         return SHARE * means + (1 - SHARE) * planes[:, top : top + BAND]
 
     smooth = np.empty_like(planes)

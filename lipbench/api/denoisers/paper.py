@@ -16,7 +16,7 @@ from lipbench.core.arrays import Array
 
 def denoise(colour: Array, noise: Noise, patch: int, progress: bool | None) -> Iterator[Array]:
     with sharing_bands(len(noise.sigma), progress) as each_band:
-        for c, sigma in enumerate(noise.sigma):
+        for c, sigma in enumerate(noise.total):
             yield _denoise_plane(colour[..., c], float(sigma), patch, each_band)
 
 

@@ -18,7 +18,7 @@ TOLERANCE = 1e-3  # of the duality gap
 def denoise(colour: Array, noise: Noise, patch: int, progress: bool | None) -> Iterator[Array]:
     means = colour.mean(axis=(0, 1), dtype=float)
     centred = colour - means
-    levels = np.minimum(noise.sigma, 100 * np.abs(centred).max() or 1.0)  # any more gives the mean
+    levels = np.minimum(noise.total, 100 * np.abs(centred).max() or 1.0)  # any more gives the mean
     scaled = centred / levels
     identity = Mask(scaled.shape, np.ones(scaled.shape, bool))
     cost, x = TotalVariation(channel_axis=-1), identity.apply(scaled)
