@@ -14,8 +14,8 @@ def denoise(
     sigma: Annotated[
         float | None,
         typer.Option(
-            help="The noise's standard deviation in the image's levels, such as 20 of 255. "
-            "Estimated if not given."
+            help="The standard deviation of white noise in the image's levels, such as 20 of 255. "
+            "If not given, the noise is estimated at each frequency and brightness."
         ),
     ] = None,
     patch: Annotated[int, typer.Option(help="The side of a patch, in pixels.")] = 8,
@@ -35,11 +35,11 @@ def denoise(
     with warnings_as_notes():
         if check_format(out, picture) != "TIFF" and picture.is_calibrated:
             note(f"{out} cannot hold the image's calibration; a TIFF file keeps it")
-        missing = marked(picture.colour, picture.no_data)
+        missing = marked(picture.bands, picture.no_data)
         clean, levels = denoise_colour(
-            picture.colour, picture.extras, missing, sigma, patch, method, progress=True
+            picture.bands, picture.alpha, missing, sigma, patch, method, progress=True
         )
     if sigma is None:
         typer.echo(f"estimated sigma: {', '.join(f'{level:.4g}' for level in levels)}")
-    write_image(out, picture.with_colour(clean))
+    write_image(out, picture.with_bands(clean))
     typer.echo(f"wrote {typer.format_filename(out)}")

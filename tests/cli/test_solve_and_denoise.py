@@ -156,6 +156,36 @@ def test_wrong_input_exits_with_2_and_changes_nothing(run, words, cause):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.parametrize("layout", ["contig", "separate"])
+@pytest.mark.parametrize(
+    ("photometric", "extras"),  # 0 is unspecified; 1 and 2 are alpha
+    [
+        ("minisblack", (0,)),
+        ("minisblack", (2,)),
+        ("minisblack", (0, 0, 0)),
+        ("minisblack", (0, 2, 0, 0, 0, 0)),
+        ("rgb", (0,)),
+        ("rgb", (1, 0)),
+    ],
+)
+def test_every_band_of_a_tiff_is_cleaned_but_alpha(run, photometric, extras, layout):
+    kinds = np.array([0] * (3 if photometric == "rgb" else 1) + list(extras))
+    levels = 1000 * np.arange(1, len(kinds) + 1)
+    pixels = np.random.default_rng(0).normal(levels, 50, (32, 40, len(kinds))).astype(np.uint16)
+    axis = 0 if layout == "separate" else 2
+    declared = {"photometric": photometric, "planarconfig": layout, "extrasamples": extras}
+    tifffile.imwrite("bands.tif", np.moveaxis(pixels, 2, axis), **declared)
+    assert run("denoise bands.tif --out clean.tif")[0] == 0
+    with tifffile.TiffFile("clean.tif") as file:
+        page = file.pages[0]
+        clean = np.moveaxis(page.asarray(), axis, 2)
+    assert (page.photometric.name.lower(), page.extrasamples) == (photometric, extras)
+    assert np.array_equal(clean[..., kinds > 0], pixels[..., kinds > 0])
+    assert np.abs(clean - levels).mean(axis=(0, 1))[kinds == 0].max() < 12
+    if 0 in extras:  # PNG would take the band for transparency
+        assert "use TIFF" in run("denoise bands.tif --out clean.png")[2]
+
+
 def test_denoise_keeps_16_bit_colour_and_transparency(run):
     pixels = np.random.default_rng(0).normal(30000, 500, (40, 50, 4)).astype(np.uint16)
     imagecodecs.imwrite("photo.png", pixels)

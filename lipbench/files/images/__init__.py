@@ -118,9 +118,10 @@ def check_format(path: Path, picture: Picture) -> str:
     form = _FORMATS.get(path.suffix.lower(), "")
     require(form, f"cannot write {path}: its extension must be one of {', '.join(_FORMATS)}")
     dtype, extras = picture.pixels.dtype, picture.extras
+    has_other_bands = picture.other_bands and (extras != 255).any()  # or else it is padding
     if dtype not in (np.uint8, np.uint16):
         lost, holders = f"{dtype} values", ["TIFF"]
-    elif picture.native.get("premultiplied") or extras.shape[2] > 1:
+    elif picture.native.get("premultiplied") or extras.shape[2] > 1 or has_other_bands:
         lost, holders = "these extra channels", ["TIFF"]
     elif picture.colours == 4:
         lost, holders = "these CMYK colours", ["TIFF"]

@@ -14,7 +14,7 @@ ORIENTATION = ExifTags.Base.Orientation
 @dataclass(frozen=True, eq=False)
 class Picture:
     pixels: Array  # (rows, columns, channels), as stored: grey, RGB or CMYK, then any others
-    colours: int  # 1, 3 or 4; a further channel is transparency
+    colours: int  # 1, 3 or 4; a further channel is transparency, unless in `other_bands`
     format: str | None = None  # as Pillow names it
     orientation: int = 1  # EXIF's code for how the stored pixels are turned to be shown
     exif: bytes = b""
@@ -23,6 +23,7 @@ class Picture:
     white: int | None = None  # the highest level, if it does not fill the type, as with 12 bits
     no_data: float | None = None  # the value declared to mark a missing sample
     is_calibrated: bool = False  # whether `native` gives it a physical scale or a place on a map
+    other_bands: tuple[int, ...] = ()  # the further channels that hold data, such as infrared
     native: dict[str, Any] = field(default_factory=dict)  # what only `format` can hold
 
     @property
@@ -33,9 +34,23 @@ class Picture:
     def extras(self) -> Array:
         return self.pixels[..., self.colours :]
 
-    def with_colour(self, colour: Array) -> "Picture":
-        colour = np.minimum(colour, self.white) if self.white else colour
-        return replace(self, pixels=np.concatenate([colour, self.extras], axis=2))
+    @property
+    def bands(self) -> Array:
+        """Every channel but transparency."""
+        return self.pixels[..., self._band_places] if self.other_bands else self.colour
+
+    @property
+    def alpha(self) -> Array:
+        return np.delete(self.pixels, self._band_places, axis=2)
+
+    @property
+    def _band_places(self) -> list[int]:
+        return [*range(self.colours), *self.other_bands]
+
+    def with_bands(self, bands: Array) -> "Picture":
+        pixels = self.pixels.copy()
+        pixels[..., self._band_places] = np.minimum(bands, self.white) if self.white else bands
+        return replace(self, pixels=pixels)
 
     def upright(self) -> "Picture":
         """The pixels turned as they are shown, so that no tag is needed."""

@@ -19,6 +19,7 @@ _COLOURS = {
     PHOTOMETRIC.SEPARATED: 4,
 }
 _PHOTOMETRIC = {colours: kind for kind, colours in _COLOURS.items()}
+_ALPHA = EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA
 _PER_INCH = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}
 _NO_DATA, _MAX_SAMPLE_VALUE = 42113, 281
 # Where the image lies on the Earth (GeoTIFF, GDAL), and a Zeiss or FEI microscope's settings.
@@ -45,6 +46,8 @@ def read_tiff(path: Path) -> Picture:
         if page.is_shaped or pixels.shape[2] != page.samplesperpixel:
             options["description"] = page.description1 or None  # the first is of the old layout
         no_data = tags.valueof(_NO_DATA)
+        extras = list(page.extrasamples[: pixels.shape[2] - colours])
+        extras += [EXTRASAMPLE.UNSPECIFIED] * (pixels.shape[2] - colours - len(extras))
         return Picture(
             pixels,
             colours,
@@ -57,8 +60,10 @@ def read_tiff(path: Path) -> Picture:
             is_calibrated=any(code in tags for code in _CALIBRATION)
             or "PhysicalSize" in page.description
             or (not per_inch and (across, down) != (1, 1)),
+            other_bands=tuple(c for c, kind in enumerate(extras, colours) if kind not in _ALPHA),
             native={
-                "extrasamples": page.extrasamples[: pixels.shape[2] - colours],
+                "extrasamples": extras,
+                "planar": page.axes[0] == "S",
                 "premultiplied": EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
                 "plain": page.compression == COMPRESSION.NONE,
                 "options": options,
@@ -131,12 +136,18 @@ def write_tiff(path: Path, picture: Picture) -> None:
     options = {"resolution": picture.dpi} | native.get("options", {})
     if isinstance(description := options.get("description"), str):
         options["description"] = description.encode()  # as text it would have to be ASCII
+    if channels == 1:
+        pixels, layout = pixels[..., 0], None
+    elif native.get("planar"):
+        pixels, layout = np.moveaxis(pixels, 2, 0), "separate"
+    else:
+        layout = "contig"
     tifffile.imwrite(
         path,
-        pixels[..., 0] if channels == 1 else pixels,
+        pixels,
         byteorder=native.get("byteorder"),
         photometric=_PHOTOMETRIC[picture.colours],
-        planarconfig="contig" if channels > 1 else None,
+        planarconfig=layout,
         extrasamples=extras or None,
         compression=None if native.get("plain") else "zlib",
         iccprofile=picture.icc_profile or None,
