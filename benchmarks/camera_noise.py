@@ -5,7 +5,7 @@ from io import BytesIO
 
 import numpy as np
 from PIL import Image
-from scipy.ndimage import convolve, gaussian_filter
+from scipy.ndimage import convolve, gaussian_filter, median_filter
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -40,7 +40,11 @@ def photons_after_gamma(clean: np.ndarray, rng: np.random.Generator, peak: float
 
 
 def camera(
-    clean: np.ndarray, rng: np.random.Generator, peak: float, quality: int | None = None
+    clean: np.ndarray,
+    rng: np.random.Generator,
+    peak: float,
+    quality: int | None = None,
+    is_retouched: bool = False,
 ) -> Pair:
     """A sensor and its processing. The truth is the same processing without noise or JPEG."""
     light = _linear(clean)
@@ -49,6 +53,8 @@ def camera(
     light = gaussian_filter(light, (0.5, 0.5, 0))  # the lens
     raw = light @ np.linalg.inv(COLOUR_MATRIX).T / WHITE_BALANCE
     truth, noisy = _developed(raw), _developed(_exposed(raw, rng, peak))
+    if is_retouched:
+        truth, noisy = _retouched(truth), _retouched(noisy)
     if quality is None:
         return truth, noisy
     file = BytesIO()
@@ -82,6 +88,17 @@ def _developed(raw: np.ndarray) -> np.ndarray:
     return _encoded(np.dstack([red, green, blue]) @ COLOUR_MATRIX.T)
 
 
+def _retouched(picture: np.ndarray) -> np.ndarray:
+    """A tone curve, then a camera's own noise reduction, which blurs colours, and sharpening."""
+    x = picture / 255
+    toned = 0.4 * x + 0.6 * x**2 * (3 - 2 * x)
+    brightness = toned @ [0.3, 0.59, 0.11]
+    colours = gaussian_filter(toned - brightness[..., None], (2, 2, 0))
+    brightness = (brightness + gaussian_filter(median_filter(brightness, 3), 0.7)) / 2
+    brightness += 0.8 * (brightness - gaussian_filter(brightness, 1.5))
+    return np.rint(255 * (brightness[..., None] + colours)).clip(0, 255)
+
+
 KINDS = {
     "white, sigma 5": partial(white, sigma=5),
     "white, sigma 10": partial(white, sigma=10),
@@ -94,4 +111,7 @@ KINDS = {
     "camera, 300 photons": partial(camera, peak=300),
     "camera, 1000 photons, JPEG 95": partial(camera, peak=1000, quality=95),
     "camera, 300 photons, JPEG 80": partial(camera, peak=300, quality=80),
+    "camera, 300 photons, retouched, JPEG 95": partial(
+        camera, peak=300, quality=95, is_retouched=True
+    ),
 }

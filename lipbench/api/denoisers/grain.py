@@ -5,7 +5,7 @@ patches, where fine texture could pass for grain. But noise is a floor: the smoo
 hold as much of it as the next few, whereas texture keeps fading as fewer are chosen.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,15 +13,24 @@ from lipbench.api.noise import FINE, FREQUENCY, SIDE, Noise, sample_cosines
 from lipbench.core.arrays import Array
 
 FEWEST_PATCHES = 1000  # on which a spectrum is measured
-# The two shares of the patches that are compared. Colour differences have far less texture.
-BRIGHTNESS_SHARES, COLOUR_SHARES = (0.03, 0.12), (0.2, 0.4)
-TEXTURE = 2.5  # in the larger share, as a multiple of what it holds beyond the smaller
+TEXTURE = 2.5  # in the patches measured, as a multiple of what they hold beyond the smoothest few
 # The cosines in rings of rising frequency, without the mean.
 RINGS = [np.isin(FREQUENCY, ring) for ring in ([1], [2], [3, 4], [5, 6, 7])]
-# Shading fills the coarsest rings of any patch, so each may have only so many times the next's.
-STEEPEST = 2.0, 4.0
 FINEST = FREQUENCY > 10
 LEVEL, LEVEL_WITH_TEXTURE = 1.5, 3.0  # the greatest ratios of variances in white noise
+
+
+@dataclass(frozen=True)
+class Caution:
+    shares: tuple[float, float]  # of the patches: the smoothest few, and the more that are measured
+    # Shading fills the two coarsest rings of any patch, so each is at most so many times the next.
+    steepest: tuple[float, float]
+    keeps_rising: bool  # from the coarsest ring to the patch's mean, whose noise cannot be measured
+
+
+BRIGHTNESS = Caution(shares=(0.03, 0.12), steepest=(2, 4), keeps_rising=False)
+# Colour differences have little texture, and cameras blur their noise into blotches.
+COLOUR = Caution(shares=(0.2, 0.4), steepest=(8, 8), keeps_rising=True)
 
 
 def with_grain(white: Noise, colour: Array, visible: Array | None) -> Noise:
@@ -31,8 +40,8 @@ def with_grain(white: Noise, colour: Array, visible: Array | None) -> Noise:
         return white
     brightness, *differences = np.tensordot(white.decorrelating(), cosines, (1, 1))
     spectra = np.array(
-        [_spectrum(brightness, BRIGHTNESS_SHARES)]
-        + [_spectrum(difference, COLOUR_SHARES) for difference in differences]
+        [_spectrum(brightness, BRIGHTNESS)]
+        + [_spectrum(difference, COLOUR) for difference in differences]
     )
     return white if _is_white(spectra) else replace(white, spectra=spectra)
 
@@ -48,19 +57,20 @@ def _is_white(spectra: Array) -> bool:
     return max(levelled) <= LEVEL and brightness <= LEVEL_WITH_TEXTURE
 
 
-def _spectrum(cosines: Array, shares: tuple[float, float]) -> Array:
+def _spectrum(cosines: Array, caution: Caution) -> Array:
     squares = cosines**2 + 0.01  # a plane may be empty, as where grey was saved as colour
     rough = _in_smoothest(squares, np.ones((SIDE, SIDE)), 0.25)
-    few, more = (_in_smoothest(squares, rough, share) for share in shares)
+    few, more = (_in_smoothest(squares, rough, share) for share in caution.shares)
     spectrum, finer = more.copy(), more[FINE].mean()
     for ring, own in reversed(list(enumerate(RINGS))):
         texture = TEXTURE * max(1 - (few[own] / more[own]).mean(), 0)
         noise = (1 - texture) * more[own]
-        if ring < len(STEEPEST):
-            noise = np.minimum(noise, STEEPEST[ring] * finer)
+        if ring < len(caution.steepest):
+            noise = np.minimum(noise, caution.steepest[ring] * finer)
         spectrum[own] = np.maximum(noise, np.minimum(more[own], finer))
         finer = spectrum[own].mean()
-    spectrum[0, 0] = finer
+    rise = max(finer / spectrum[RINGS[1]].mean(), 1) if caution.keeps_rising else 1
+    spectrum[0, 0] = rise * finer
     return spectrum
 
 
