@@ -1,7 +1,7 @@
 """`denoise`: what every method shares, from the user's image to one of the same type."""
 
 import warnings
-from functools import partial
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
@@ -90,7 +90,10 @@ def denoise_colour(
     largest = [max(-float(clean[..., c].min()), float(clean[..., c].max())) for c in range(count)]
     rounding = np.finfo(np.result_type(colour.dtype, np.float32)).eps
     noisy = np.flatnonzero(noise.sigma > rounding * np.array(largest))
-    run = partial(METHODS[method], patch=int(patch), progress=progress)
+
+    def run(channels: Array, their_noise: Noise) -> Iterable[Array]:
+        return METHODS[method](channels, their_noise, int(patch), progress)
+
     for first in range(0, len(noisy), MOST_TOGETHER):
         group = noisy[first : first + MOST_TOGETHER]
         given = clean if len(group) == count else clean[..., group]

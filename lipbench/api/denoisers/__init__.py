@@ -1,4 +1,7 @@
-"""The methods of `denoise`. Each takes the same arguments, and gives a plane for each colour."""
+"""The methods of `denoise`. Each takes the same arguments, and gives a plane for each colour.
+
+Without a sigma, `blind` runs one of them on the noise that `brightness` and `grain` measure.
+"""
 
 from collections.abc import Callable, Iterable
 
