@@ -52,6 +52,9 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError as error:
+        print(f"error: there is not enough memory. {error}", file=sys.stderr)
+        sys.exit(2)
     except SystemExit as ended:
         _leave_work_behind(ended.code)
         raise

@@ -29,12 +29,18 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {cause}") from error
 
 
-def memory() -> int:
-    """The bytes that this process may take, within a container's limit and `ulimit -v` or `-d`."""
-    limits = [psutil.virtual_memory().total]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+def total_memory() -> int:
+    """In bytes, within a container's limit."""
+    total = psutil.virtual_memory().total
+    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+            total = min(total, int(Path("/sys/fs/cgroup", limit).read_text()))
+    return total
+
+
+def memory() -> int:
+    """The bytes that this process may take, within `ulimit -v` or `-d` too."""
+    limits = [total_memory()]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         used = process.memory_info()

@@ -47,15 +47,6 @@ def usable_cores() -> int:
     return max(cores, 1)
 
 
-def total_memory() -> int:
-    """In bytes, within a container's limit."""
-    total = psutil.virtual_memory().total
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path("/sys/fs/cgroup", limit).read_text()))
-    return total
-
-
 def size_text(size: float) -> str:
     unit, name = (1e12, "TB") if size >= 1e12 else (1e9, "GB") if size >= 1e9 else (1e6, "MB")
     return f"{size / unit:,.1f}".removesuffix(".0") + f" {name}"

@@ -40,7 +40,8 @@ class _Sampling(StackedOperator):
         require(
             indices.min() >= 0 and indices.max() < size, f"indices must be from 0 to {size - 1}"
         )
-        require(np.diff(np.sort(indices)).all(), "indices must not repeat")
+        is_rising = (indices[1:] > indices[:-1]).all()  # as from a mask, which spares a sort
+        require(is_rising or np.diff(np.sort(indices)).all(), "indices must not repeat")
         object.__setattr__(self, "indices", read_only(indices.astype(np.intp)))
 
     @cached_property

@@ -278,10 +278,8 @@ def _graph_components(matrix: Any) -> Array | None:
     """The component of each entry, if every row is a multiple of a difference of two."""
     rows = scipy.sparse.csr_array(matrix, copy=True)
     rows.eliminate_zeros()
-    if (
-        not np.isin(np.diff(rows.indptr), (0, 2)).all()
-        or (rows.data[::2] != -rows.data[1::2]).any()
-    ):
+    are_pairs = np.isin(np.diff(rows.indptr), (0, 2)).all()
+    if not (are_pairs and np.array_equal(rows.data[::2], -rows.data[1::2])):
         return None
     ends, side = (rows.indices[::2], rows.indices[1::2]), rows.shape[1]
     edges = scipy.sparse.coo_array((np.ones(rows.nnz // 2), ends), (side, side))

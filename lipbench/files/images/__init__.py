@@ -2,7 +2,6 @@
 
 import logging
 import re
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from lipbench.core.arrays import Array
-from lipbench.core.errors import InputError, require
+from lipbench.core.errors import InputError, ignoring, require
 from lipbench.files.atomic import replacing
 from lipbench.files.guards import reading, require_possible
 from lipbench.files.images.missing import marked
@@ -43,7 +42,7 @@ for _library in ("imagecodecs", "tifffile"):
 
 
 def read_image(path: Path) -> Picture:
-    with reading(path), warnings.catch_warnings(action="ignore"):
+    with reading(path), ignoring():
         with path.open("rb") as file:
             head = file.read(4)
         if head in _TIFF_MARKS:

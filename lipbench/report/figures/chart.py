@@ -8,7 +8,6 @@ import io
 import math
 import re
 import textwrap
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -24,6 +23,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 from PIL import Image
 
+from lipbench.core.errors import ignoring
 from lipbench.report.entries.schema import AS_IT_COMES, COSTS, PLAIN_AXES, AxisKeys, Layout
 from lipbench.report.style import FAINT, INK, SOFT, Style
 from lipbench.report.text import footnotes, is_mathematics, number, one_line
@@ -67,8 +67,8 @@ def house_style(font_size: float = AS_IT_COMES.font_size) -> Iterator[None]:
     installed = {font.name for font in fontManager.ttflist}
     fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
     settings: Any = ["default", {**_SETTINGS, "font.family": fonts, "font.size": font_size}]
-    with matplotlib.style.context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    missing_glyph = "Glyph .* missing|Matplotlib currently does not support"
+    with ignoring(message=missing_glyph), matplotlib.style.context(settings):
         yield
 
 
