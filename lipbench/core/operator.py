@@ -194,11 +194,11 @@ class Counted(StackedOperator):
 
     def apply_many(self, f: Array) -> Array:
         self.products += len(f)
-        return floating(self._operator.apply_many(f))
+        return _as_precise_as(f, self._operator.apply_many(f))
 
     def adjoint_many(self, u: Array) -> Array:
         self.products += len(u)
-        return floating(self._operator.adjoint_many(u))
+        return _as_precise_as(u, self._operator.adjoint_many(u))
 
     def matrix(self) -> Any:
         self.reads_matrix = True
@@ -212,6 +212,12 @@ class Counted(StackedOperator):
 
     def sampled_transform(self) -> SampledTransform | None:
         return self._operator.sampled_transform()
+
+
+def _as_precise_as(given: Array, product: Array) -> Array:
+    """In double precision, unless both what was given and its product are in single."""
+    product = np.asarray(product)
+    return product if product.dtype.char in "fF" and given.dtype.char in "fF" else floating(product)
 
 
 def frobenius_norm(operator: Operator) -> float:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from lipbench.core.arrays import Array
 from lipbench.core.batch import chunks
+from lipbench.core.operator import Operator
 from lipbench.core.problem import Problem, ProblemSet
 
 
@@ -38,6 +39,13 @@ class Solver:
     def unsupported(self, problem: Problem) -> str | None:
         """Why this solver cannot take the problem, or None if it can."""
         return None
+
+    def prepare_operator(self, operator: Operator) -> Operator:
+        """The same operator, in the memory order, format and precision that this solver prefers.
+
+        A benchmark asks off the clock, so this is no place for work such as a factorisation.
+        """
+        return operator
 
     @classmethod
     def unavailable(cls) -> str | None:

@@ -66,8 +66,9 @@ class Meter:
             posed = self._pose(task.case)
             metrics = {metric.column: self.builder.build(metric) for metric in task.metrics}
             judge = Judge(posed, task.rules, metrics)
+            operator = self.builder.build(task.solver).prepare_operator(posed.problem.operator)
             record = self._record(
-                RunContext(task, reference, judge, self.clock, self.journal, so_far)
+                RunContext(task, reference, operator, judge, self.clock, self.journal, so_far)
             )
         except (Exception, SystemExit) as error:
             self._posed = None

@@ -12,7 +12,7 @@ from lipbench.core.batch_solver import Proposal
 from lipbench.core.driving.run import Run
 from lipbench.core.errors import InputError, UnsupportedError, require
 from lipbench.core.off_the_clock import timed_by
-from lipbench.core.operator import Counted
+from lipbench.core.operator import Counted, Operator
 from lipbench.core.solver import Solver
 from lipbench.harness.jobs import Journal, Record, Reference, Task
 from lipbench.harness.measure.clock import ITERATIONS, PRODUCTS, Clock, OutOfTime
@@ -36,6 +36,7 @@ class RunContext:
 
     task: Task
     reference: Reference
+    operator: Operator  # as the solver prepared it
     judge: Judge
     clock: Clock
     journal: Journal
@@ -48,7 +49,7 @@ class TimedRun:
         self.context, self.solver, self.tol, self.recorded = context, solver, tol, recorded
         self.rules, self.judge, self.clock = context.task.rules, context.judge, context.clock
         self.posed = posed = context.judge.posed
-        self.counter = Counted(posed.problem.operator)
+        self.counter = Counted(context.operator)
         self.endings = np.full(posed.count, RUNNING)
         self.iterations = np.zeros(posed.count, dtype=int)
         self.values = np.full((posed.count, len(self.judge.metrics)), np.nan)

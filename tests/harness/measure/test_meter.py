@@ -49,6 +49,31 @@ def test_nothing_is_free_for_the_next_run_or_repeat():
     assert first.row["reads_matrix"]
 
 
+def test_a_prepared_operator_is_free_and_counted_and_may_be_single(monkeypatch):
+    now = [1.0]
+    monkeypatch.setattr("lipbench.harness.measure.clock.perf_counter", lambda: now[0])
+
+    class Single(lipbench.Operator):
+        def __init__(self, shape):
+            self.input_shape = self.output_shape = shape
+
+        def apply(self, f):
+            return f.astype(np.float32)
+
+    class Preparing(Good):
+        def prepare_operator(self, operator):
+            now[0] += 5
+            return Single(operator.input_shape)
+
+        def iterate(self, problem):
+            for dtype in (np.float32, np.float64):
+                assert problem.operator.apply(problem.measurement.astype(dtype)).dtype == dtype
+            yield problem.measurement / 2
+
+    row = row_of(Preparing)
+    assert (row["status"], row["seconds"], row["products"]) == ("solved", 0, 2)
+
+
 def test_the_clock_holds_set_up_but_no_metric_or_first_use(monkeypatch):
     now, used = [1.0], []
     for module in ("clock", "meter"):
