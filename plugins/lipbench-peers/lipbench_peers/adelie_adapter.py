@@ -14,13 +14,14 @@ from lipbench.costs import Group
 from lipbench.operators import Matrix
 from lipbench.solvers import ExternalOneShot
 from lipbench_peers.forms import Groups
+from lipbench_peers.peer import EitherPrecision
 from lipbench_peers.penalised import Penalised
 
 VARIABLE = "ADELIE_PYTHON"
 
 
 @dataclass(frozen=True)
-class Adelie(Penalised, ExternalOneShot):
+class Adelie(EitherPrecision, Penalised, ExternalOneShot):
     """adelie's group lasso, in the Python that ADELIE_PYTHON names."""
 
     ratio: float = 0.3  # of each penalty to the last, on its way down; 0 goes there at once
@@ -30,7 +31,12 @@ class Adelie(Penalised, ExternalOneShot):
         if not 0 <= self.ratio < 1:
             raise lipbench.InputError(f"ratio must be at least 0 and below 1, not {self.ratio}")
         program = Path(__file__).with_name("adelie_program.py")
-        ExternalOneShot.__init__(self, program, os.environ.get(VARIABLE, ()), ratio=self.ratio)
+        python, dtype = os.environ.get(VARIABLE, ()), np.dtype(self.real).name
+        ExternalOneShot.__init__(self, program, python, ratio=self.ratio, dtype=dtype)
+
+    def prepare_operator(self, operator: lipbench.Operator) -> lipbench.Operator:
+        """The program stores the matrix once it has been sent."""
+        return operator
 
     @classmethod
     def unavailable(cls) -> str | None:

@@ -17,21 +17,21 @@ import adelie  # noqa: E402
 class Fit:
     def __init__(self, problem: Any, ratio: float) -> None:
         self.x, self.ratio, self.state = problem.x, ratio, None
+        self.matrix = self.design = problem.A
         if scipy.sparse.issparse(problem.A):
-            self.matrix = problem.A.tocsc()
             self.design = adelie.matrix.sparse(self.matrix)
-        else:
-            self.matrix = self.design = np.array(problem.A, order="F")
+        self.dtype = self.matrix.dtype
         tasks = self.x.size // len(self.x)
         self.firsts = np.flatnonzero(np.diff(problem.groups[::tasks], prepend=-1))
-        self.weights = np.array(problem.weights)
+        self.weights = np.array(problem.weights, self.dtype)
 
     def image(self, coefficients: Array) -> Array:
         support = np.flatnonzero(coefficients.reshape(len(coefficients), -1).any(axis=1))
         return self.matrix[:, support] @ coefficients[support]
 
     def largest_penalty(self) -> float:
-        squares = ((self.matrix.T @ self.x) ** 2).reshape(self.matrix.shape[1], -1).sum(axis=1)
+        correlations = self.matrix.T @ self.x.astype(self.dtype)
+        squares = (correlations**2).reshape(self.matrix.shape[1], -1).sum(axis=1)
         return float((np.add.reduceat(squares, self.firsts) ** 0.5 / self.weights).max())
 
     def solve(self, penalty: float, start: Array | None, tol: float, eps: float) -> Array:
@@ -43,10 +43,10 @@ class Fit:
         loss = adelie.glm.gaussian if self.x.ndim == 1 else adelie.glm.multigaussian
         self.state = state = adelie.grpnet(
             self.design,
-            loss(self.x.copy()),
+            loss(self.x.astype(self.dtype)),
             groups=self.firsts,
             penalty=self.weights,
-            lmda_path=penalties / self.x.size,  # its loss is a mean
+            lmda_path=(penalties / self.x.size).astype(self.dtype),  # its loss is a mean
             tol=tol * 1e-5 * eps**2 / np.vdot(self.x, self.x),  # on one step's gain, not on the gap
             max_iters=10**8,
             adev_tol=1,
@@ -60,11 +60,17 @@ class Fit:
         return state.betas[-1].toarray().reshape(-1, *self.x.shape[1:])
 
 
-def solve(problem: Any, tol: float, ratio: float) -> Array:
+def by_columns(matrix: Any, dtype: str, **_: Any) -> Any:
+    if scipy.sparse.issparse(matrix):
+        return matrix.tocsc().astype(dtype)
+    return np.array(matrix, dtype, order="F")
+
+
+def solve(problem: Any, tol: float, ratio: float, **_: Any) -> Array:
     fit = Fit(problem, ratio)
     if problem.penalty is None:
         return Search(fit).at(problem.eps, tol)
     return at_penalty(fit, problem.penalty, problem.eps, tol)
 
 
-serve(solve=solve)
+serve(solve=solve, prepare_matrix=by_columns)

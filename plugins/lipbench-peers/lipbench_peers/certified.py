@@ -1,12 +1,13 @@
 """lipbench as its users call it, so that the race charges it for its checks and its proof."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import lipbench
+from lipbench.operators import Matrix
 from lipbench_peers.forms import Array
 
 
@@ -18,6 +19,12 @@ class Certified(lipbench.OneShotSolver):
 
     uses_tol = False
     takes_general_form = True
+
+    def prepare_operator(self, operator: lipbench.Operator) -> lipbench.Operator:
+        """A dense matrix by rows. lipbench's own `Matrix` already keeps a sparse one so."""
+        if isinstance(operator, Matrix) and isinstance(operator.entries, np.ndarray):
+            return replace(operator, entries=np.ascontiguousarray(operator.entries))
+        return operator
 
     def solve(self, problem: lipbench.Problem, tol: float) -> Array:
         result = lipbench.solve(

@@ -79,14 +79,17 @@ class _Conic(Peer, lipbench.OneShotSolver):
                 signed = type(shared.cost) is not costs.NonnegativeL1
                 f = cp.Variable(prod(shape), complex=is_complex and signed, nonneg=not signed)
                 x, eps = cp.Parameter(measurement.size, complex=is_complex), cp.Parameter()
-                fits = cp.norm(x - _applied(shared.operator, f)) <= eps
+                matrix = _matrix(shared.operator)
+                gain = 1 / (abs(matrix).max() or 1)  # the solvers' tolerances are absolute below 1
+                fits = cp.norm(x - _applied(gain * matrix, f)) <= eps
                 model = cp.Problem(cp.Minimize(_cost(shared.cost, f, shape)), [fits])
-            x.value, eps.value = measurement.ravel(), radius
+            unit = np.abs(measurement).max() or 1
+            x.value, eps.value = measurement.ravel() / unit, radius / unit
             with warnings.catch_warnings(action="ignore"):  # accuracy is for the judge to say
                 model.solve(warm_start=True, **self.options(tol))
             if f.value is None:
                 raise RuntimeError(f"CVXPY found no solution: the status is {model.status}")
-            yield f.value.reshape(shape)
+            yield gain * unit * f.value.reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -112,14 +115,17 @@ class SCS(_Conic):
         return {"solver": "SCS", "eps_abs": tol, "eps_rel": tol, "max_iters": 10**6}
 
 
-def _applied(operator: lipbench.Operator, f: Any) -> Any:
+def _matrix(operator: lipbench.Operator) -> Any:
+    if operator.has_matrix:
+        return operator.matrix()
+    size = prod(operator.input_shape)
+    units = np.eye(size).reshape(size, *operator.input_shape)
+    return operator.apply_many(units).reshape(size, -1).T
+
+
+def _applied(matrix: Any, f: Any) -> Any:
     import cvxpy as cp
 
-    if operator.has_matrix:
-        matrix = operator.matrix()
-    else:
-        units = np.eye(f.size).reshape(f.size, *operator.input_shape)
-        matrix = operator.apply_many(units).reshape(f.size, -1).T
     if matrix.shape[1] == f.size:
         return matrix @ f
     return cp.vec(matrix @ cp.reshape(f, (matrix.shape[1], -1), order="C"), order="C")

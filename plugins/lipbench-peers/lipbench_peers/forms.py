@@ -15,18 +15,38 @@ Array = NDArray[Any]
 
 # The most entries of a sparse matrix that are worth spelling out for a library that needs them.
 MOST_DENSE = 2**25
+SHORT, LONG = 0.5, 1e3  # columns whose mean length is below the first are rescaled to the second
+
+
+def cast(array: Any, precision: Any) -> Any:
+    """A dense or sparse array in the precision of this type, real or complex as it comes."""
+    char = np.dtype(precision).char
+    return array.astype(char.upper() if array.dtype.kind == "c" else char.lower(), copy=False)
+
+
+def stored_matrix(matrix: Any, real: type, by_columns: bool) -> Any:
+    """In this precision and order, and writable as compiled libraries ask. A copy, if need be."""
+    if not scipy.sparse.issparse(matrix):
+        return np.require(cast(matrix, real), requirements=["F" if by_columns else "C", "W"])
+    compressed = scipy.sparse.csc_array if by_columns else scipy.sparse.csr_array
+    matrix = compressed(cast(matrix, real))
+    if max(matrix.nnz, *matrix.shape) < 2**31:  # the libraries are compiled for such indices
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
 
 
 class RealVectors:
     """The problem on flat real vectors. A complex entry is two, with no copy."""
 
-    def __init__(self, problem: lipbench.Problem) -> None:
-        self.operator, self.dtype = problem.operator, problem.measurement.dtype
+    def __init__(self, problem: lipbench.Problem, real: type) -> None:
+        self.operator, self.real = problem.operator, real
+        self.dtype = cast(problem.measurement, real).dtype
         self.x = self.flat(problem.measurement)
         self.shape = len(self.x), len(self.flat(problem.zeros()))
 
     def flat(self, array: Array) -> Array:
-        return np.ascontiguousarray(array, self.dtype).reshape(-1).view(float)
+        return np.ascontiguousarray(array, self.dtype).reshape(-1).view(self.real)
 
     def unknown(self, vector: Array) -> Array:
         return vector.view(self.dtype).reshape(self.operator.input_shape)
@@ -56,7 +76,7 @@ class Lasso:
         if weights is not None:
             matrix = matrix * (1 / np.ravel(weights))
         if dense and scipy.sparse.issparse(matrix):
-            matrix = matrix.toarray()
+            matrix = matrix.toarray(order="F")
         weights = np.ones(matrix.shape[1]) if weights is None else np.ravel(weights)
         positive = type(problem.cost) is NonnegativeL1
         return cls(matrix, weights, positive, problem.operator.input_shape)
@@ -109,8 +129,7 @@ class Groups:
             order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
             matrix = matrix[:, order]
         if np.iscomplexobj(matrix):
-            kron = scipy.sparse.kron if scipy.sparse.issparse(matrix) else np.kron
-            matrix = kron(matrix.real, np.eye(2)) + kron(matrix.imag, np.array([[0, -1], [1, 0]]))
+            matrix = _on_real_pairs(matrix)
             sizes *= 2
         elif np.iscomplexobj(problem.measurement):
             tasks *= 2
@@ -140,7 +159,7 @@ class Groups:
 
     def unknown(self, coefficients: Array) -> Array:
         f = self.problem.zeros()
-        rows = np.ascontiguousarray(coefficients).reshape(len(self.order), -1)
+        rows = np.ascontiguousarray(coefficients, float).reshape(len(self.order), -1)
         if self.problem.operator.is_complex:
             real, imaginary = np.hsplit(rows, 2)
             rows = real + 1j * imaginary
@@ -159,6 +178,24 @@ class Groups:
         if (parts if labels is None else len(labels)) != problem.operator.matrix().shape[1]:
             return f"{library} needs each of the matrix's columns to belong to one group"
         return None
+
+
+def _on_real_pairs(matrix: Any) -> Any:
+    """Each entry a + ib becomes the block [[a, -b], [b, a]]."""
+    if scipy.sparse.issparse(matrix):
+        turn = np.array([[0, -1], [1, 0]])
+        return scipy.sparse.kron(matrix.real, np.eye(2)) + scipy.sparse.kron(matrix.imag, turn)
+    rows, columns = matrix.shape
+    transposed = np.empty((columns, 2, rows), matrix.dtype)
+    transposed[:, 0] = matrix.T
+    np.multiply(matrix.T, 1j, out=transposed[:, 1])
+    return transposed.view(matrix.real.dtype).reshape(2 * columns, 2 * rows).T
+
+
+def column_gain(matrix: Array) -> float:
+    """The factor that lifts short columns clear of a library's absolute thresholds, or 1."""
+    length = float(np.linalg.norm(matrix)) / matrix.shape[1] ** 0.5
+    return LONG / length if 0 < length < SHORT else 1.0
 
 
 def matrix_misfit(problem: lipbench.Problem, library: str, dense: bool) -> str | None:

@@ -19,6 +19,7 @@ class Highs(Peer, lipbench.OneShotSolver):
 
     extra = "highs"
     modules = ("highspy",)
+    by_columns = True
     uses_tol = False
 
     def unsupported(self, problem: lipbench.Problem) -> str | None:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import lipbench
-from lipbench_peers.forms import Array, Lasso
+from lipbench_peers.forms import Array, Lasso, column_gain
 from lipbench_peers.penalised import ColumnFit, OneShotPenalised
+from lipbench_peers.peer import EitherPrecision
 
 # It ends within 1e-7 of the last penalty, whatever the units. So that penalty is rescaled to this.
 LAST_PENALTY = 1e3
@@ -16,7 +17,7 @@ EXACT_FIT = 1e-10  # the share of the largest penalty that stands for none
 
 
 @dataclass(frozen=True)
-class Lars(OneShotPenalised):
+class Lars(EitherPrecision, OneShotPenalised):
     """scikit-learn's lars_path, with the lasso's rule for dropping a column."""
 
     extra = "scikit-learn"
@@ -30,7 +31,7 @@ class Lars(OneShotPenalised):
         return Lasso.misfit(problem, "LARS", dense=True)
 
     def fit(self, problem: lipbench.Problem) -> "_Fit":
-        return _Fit(problem, Lasso.of(problem, dense=True), self.penalty == "search")
+        return _Fit(problem, Lasso.of(problem, dense=True), self)
 
     def solve(self, problem: lipbench.Problem, tol: float) -> Array:
         if problem.eps > 0:
@@ -42,9 +43,11 @@ class Lars(OneShotPenalised):
 class _Fit(ColumnFit):
     form: Lasso
 
-    def __init__(self, problem: lipbench.Problem, form: Lasso, searching: bool) -> None:
-        super().__init__(problem, form)
-        self.searching, self.reached = searching, np.inf
+    def __init__(self, problem: lipbench.Problem, form: Lasso, peer: Lars) -> None:
+        super().__init__(problem, form, peer.real)
+        self.searching, self.reached = peer.penalty == "search", np.inf
+        self.gain = column_gain(self.matrix)  # it drops a column whose pivot is below 1e-7
+        self.rescaled = self.matrix if self.gain == 1 else self.gain * self.matrix
 
     def solve(self, penalty: float, start: Array | None, tol: float, eps: float) -> Array:
         """It cannot go on from where it ended, so a search keeps the path and reads from that."""
@@ -62,11 +65,11 @@ class _Fit(ColumnFit):
         """Down to this penalty: each kink's penalty and coefficients, or only the last."""
         from sklearn.linear_model import lars_path
 
-        unit = penalty / len(self.x) / LAST_PENALTY
+        unit = self.gain * float(penalty) / len(self.x) / LAST_PENALTY
         with warnings.catch_warnings(action="ignore"):
             alphas, _, coefficients = lars_path(
-                self.matrix,
-                self.x / unit,
+                self.rescaled,
+                self.target / unit,
                 Gram="auto",
                 alpha_min=LAST_PENALTY,
                 max_iter=20 * min(self.matrix.shape),
@@ -74,4 +77,4 @@ class _Fit(ColumnFit):
                 positive=self.form.positive,
                 return_path=whole,
             )
-        return alphas * unit * len(self.x), unit * coefficients
+        return alphas * unit * len(self.x) / self.gain, self.gain * unit * coefficients

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy.sparse
 
 import lipbench
-from lipbench_peers.forms import Array, Groups, Lasso
+from lipbench_peers.forms import Array, Groups, Lasso, stored_matrix
 from lipbench_peers.peer import Peer
 from lipbench_peers.search import Search, at_penalty
 
@@ -35,6 +34,8 @@ class Penalised(Peer):
 
 
 class OneShotPenalised(Penalised, lipbench.OneShotSolver):
+    by_columns = True
+
     def fit(self, problem: lipbench.Problem) -> "ColumnFit":
         raise NotImplementedError
 
@@ -55,17 +56,13 @@ class OneShotPenalised(Penalised, lipbench.OneShotSolver):
 
 
 class ColumnFit:
-    """A `search.Fit` on one copy of the matrix, stored by columns. Subclasses give `solve`."""
+    """A `search.Fit` on a matrix that is stored by columns. Subclasses give `solve`."""
 
-    def __init__(self, problem: lipbench.Problem, form: Lasso | Groups) -> None:
+    def __init__(self, problem: lipbench.Problem, form: Lasso | Groups, real: type) -> None:
         self.problem, self.form = problem, form
         self.x = form.measurement(problem.measurement)
-        if scipy.sparse.issparse(form.matrix):
-            self.matrix = scipy.sparse.csc_matrix(form.matrix)
-            for name in ("indices", "indptr"):  # the libraries are compiled for these
-                setattr(self.matrix, name, getattr(self.matrix, name).astype(np.int32, copy=False))
-        else:
-            self.matrix = np.require(form.matrix, requirements=["F", "W"])
+        self.matrix = stored_matrix(form.matrix, real, by_columns=True)
+        self.target = np.asfortranarray(self.x, real)  # x, as the library takes it
 
     def solve(self, penalty: float, start: Array | None, tol: float, eps: float) -> Array:
         raise NotImplementedError

@@ -7,7 +7,8 @@ import numpy as np
 
 import lipbench
 from lipbench.costs import L1
-from lipbench_peers.forms import Array
+from lipbench_peers.forms import Array, cast
+from lipbench_peers.peer import EitherPrecision
 from lipbench_peers.penalised import Penalised
 from lipbench_peers.search import Search, crossing
 
@@ -15,7 +16,7 @@ SPACING = 1.03  # of the iterations that are offered to the judge, each at the p
 
 
 @dataclass(frozen=True)
-class PylopsFista(Penalised):
+class PylopsFista(EitherPrecision, Penalised):
     """PyLops's FISTA, a step at a time."""
 
     extra = "pylops"
@@ -25,7 +26,7 @@ class PylopsFista(Penalised):
         return None if type(problem.cost) is L1 else "PyLops's FISTA takes the l1 norm only"
 
     def iterate(self, problem: lipbench.Problem) -> Iterator[Array]:
-        fit, shape, eps = _Fit(problem), problem.operator.input_shape, problem.eps
+        fit, shape, eps = _Fit(problem, self.real), problem.operator.input_shape, problem.eps
         if self.penalty == "search" or problem.penalty is None:
             search = Search(fit)
             yield from (search.at(eps, 10.0**-power).reshape(shape) for power in range(1, 17))
@@ -38,12 +39,14 @@ class PylopsFista(Penalised):
 
 
 class _Fit:
-    def __init__(self, problem: lipbench.Problem) -> None:
-        self.problem, self.operator = problem, problem.operator
-        self.x, self.step_size = problem.measurement.ravel(), problem.operator.norm() ** -2
+    def __init__(self, problem: lipbench.Problem, real: type) -> None:
+        self.problem, self.operator, self.real = problem, problem.operator, real
+        self.x = cast(problem.measurement.ravel(), real)
+        self.step_size = problem.operator.norm() ** -2
 
     def image(self, coefficients: Array) -> Array:
-        return self.operator.apply(coefficients.reshape(self.operator.input_shape)).ravel()
+        image = self.operator.apply(coefficients.reshape(self.operator.input_shape))
+        return cast(image.ravel(), self.real)
 
     def largest_penalty(self) -> float:
         return float(np.abs(self._correlations(self.x)).max())
@@ -70,7 +73,7 @@ class _Fit:
         method = FISTA(FunctionOperator(matvec, self._correlations, len(self.x), size, dtype=dtype))
         start = None if start is None else start.astype(dtype).ravel()
         # Its loss is not halved.
-        f = method.setup(self.x, x0=start, eps=2 * penalty, alpha=self.step_size)
+        f = method.setup(self.x, x0=start, eps=2 * float(penalty), alpha=self.step_size)
         ahead = f.copy()
         while True:
             calls = 0
@@ -78,4 +81,5 @@ class _Fit:
             yield f, moved
 
     def _correlations(self, u: Array) -> Array:
-        return self.operator.adjoint(u.reshape(self.operator.output_shape)).ravel()
+        correlations = self.operator.adjoint(u.reshape(self.operator.output_shape))
+        return cast(correlations.ravel(), self.real)

@@ -7,11 +7,12 @@ import numpy as np
 
 import lipbench
 from lipbench_peers.forms import Array, RealVectors
-from lipbench_peers.peer import Peer
+from lipbench_peers.peer import EitherPrecision
+from lipbench_peers.single_costs import in_precision
 
 
 @dataclass(frozen=True)
-class PyProximal(Peer):
+class PyProximal(EitherPrecision):
     """PyProximal's PrimalDual, a step at a time, with lipbench's kernel for the prox."""
 
     step: float = 3.0  # the primal step, in units that are free of scale; the dual step follows
@@ -28,7 +29,7 @@ class PyProximal(Peer):
         from pyproximal import EuclideanBall, ProxOperator
         from pyproximal.optimization.cls_primaldual import PrimalDual
 
-        real, cost = RealVectors(problem), problem.cost
+        real, cost = RealVectors(problem, self.real), in_precision(problem.cost, self.real)
 
         class Cost(ProxOperator):
             def __call__(self, f: Array) -> float:
@@ -41,7 +42,7 @@ class PyProximal(Peer):
             return cost.polar(real.unknown(real.rmatvec(u)))
 
         # The threshold of a gradient step, were the last residual white noise.
-        noise = np.random.default_rng(0).standard_normal(len(real.x))
+        noise = np.random.default_rng(0).standard_normal(len(real.x)).astype(self.real)
         size = max(problem.eps, np.linalg.norm(real.x) / 50) / np.linalg.norm(noise)
         squared_norm = problem.operator.norm() ** 2
         tau = self.step * size * max(pull(noise), pull(-noise)) / squared_norm
@@ -53,8 +54,8 @@ class PyProximal(Peer):
         method = PrimalDual()
         f, extrapolated, y = method.setup(
             Cost(),
-            EuclideanBall(real.x, max(problem.eps, np.finfo(float).tiny)),
-            FunctionOperator(real.matvec, real.rmatvec, *real.shape),
+            EuclideanBall(real.x, max(problem.eps, float(np.finfo(self.real).tiny))),
+            FunctionOperator(real.matvec, real.rmatvec, *real.shape, dtype=self.real),
             f,
             tau=tau,
             mu=0.99 / (tau * squared_norm),

@@ -28,7 +28,7 @@ class SortedL1(OneShotPenalised):
     def fit(self, problem: lipbench.Problem) -> ColumnFit:
         matrix = problem.operator.matrix()
         form = Lasso(matrix, np.ones(matrix.shape[1]), False, problem.operator.input_shape)
-        return _Fit(problem, form)
+        return _Fit(problem, form, self.real)
 
 
 class _Fit(ColumnFit):

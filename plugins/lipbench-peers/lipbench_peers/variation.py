@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate, pairwise
 from math import prod
 from typing import Any
 
@@ -9,12 +11,13 @@ import numpy as np
 
 import lipbench
 from lipbench.costs import L1, TotalVariation
-from lipbench_peers.forms import Array
-from lipbench_peers.peer import Peer
+from lipbench_peers.differences import Differences
+from lipbench_peers.forms import Array, cast
+from lipbench_peers.peer import EitherPrecision
 
 
 @dataclass(frozen=True)
-class _PrimalDual(Peer):
+class _PrimalDual(EitherPrecision):
     """Chambolle-Pock on the stacked maps, with A scaled to `balance` times the others' norm."""
 
     step: float = 0.01  # the primal step, in units of the first guess's root mean square
@@ -31,11 +34,18 @@ class _PrimalDual(Peer):
 
     def start(self, problem: lipbench.Problem) -> tuple[Array, float, float, float]:
         """lipbench's own first guess, the primal step, and the norms of A and of the other maps."""
-        A, x = problem.operator, problem.measurement
-        g = A.adjoint(x)
-        f = _clipped(problem, g * (np.linalg.norm(g) / np.linalg.norm(A.apply(g))) ** 2)
+        A = problem.operator
+        g = A.adjoint(cast(problem.measurement, self.real))
+        f = g * (np.linalg.norm(g) / np.linalg.norm(A.apply(g))) ** 2
+        f = cast(_Box(problem, self.real).clipped(f), self.real)
         others = np.linalg.norm([term.weight * _map(term).norm() for term in problem.terms()])
-        return f, self.step * np.linalg.norm(f) / f.size**0.5, A.norm(), float(others)
+        return f, self.step * float(np.linalg.norm(f)) / f.size**0.5, A.norm(), float(others)
+
+    def lean_map(self, term: lipbench.Term) -> lipbench.Operator:
+        operator = _map(term)
+        if axes := operator.difference_axes():
+            return Differences(operator.input_shape, axes)
+        return self.prepare_operator(operator)
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,9 @@ class PyProximalTV(_PrimalDual):
         import pyproximal
         from pyproximal.optimization.cls_primaldual import PrimalDual
 
-        A, x, shape = problem.operator, problem.measurement, problem.operator.input_shape
+        A, shape = problem.operator, problem.operator.input_shape
+        x, box = cast(problem.measurement, self.real), _Box(problem, self.real)
+        terms = problem.terms()
         f, tau, norm, others = self.start(problem)
 
         def wrapped(operator: lipbench.Operator, factor: float) -> Any:
@@ -71,9 +83,11 @@ class PyProximalTV(_PrimalDual):
 
             def prox(self, f: Array, tau: float) -> Array:
                 if not projects:
-                    return _clipped(problem, f.reshape(shape)).ravel()
+                    return box.clipped(f.reshape(shape)).ravel()
                 r = x - A.apply(f.reshape(shape))
-                return f + A.adjoint(max(1 - problem.eps / (np.linalg.norm(r) or 1), 0) * r).ravel()
+                r *= max(1 - problem.eps / (_length(r) or 1), 0)
+                f += A.adjoint(r).ravel()
+                return f
 
         class Dual(pyproximal.ProxOperator):
             """The library's own `VStack` and `L21` do the same with more copies."""
@@ -82,18 +96,19 @@ class PyProximalTV(_PrimalDual):
                 return 0.0
 
             def proxdual(self, y: Array, sigma: float) -> Array:
-                parts = np.split(y, np.cumsum([each.shape[0] for each in maps])[:-1])
-                for part, term in zip(parts, problem.terms(), strict=False):
+                parts = [y[start:end] for start, end in spans]
+                for part, term in zip(parts, terms, strict=False):
                     _onto_dual_ball(part.reshape(_map(term).output_shape), term)
                 if not projects:
                     parts[-1] -= sigma * gain * x.ravel()
-                    size = np.linalg.norm(parts[-1]) or 1
+                    size = _length(parts[-1]) or 1
                     parts[-1] *= max(1 - sigma * gain * problem.eps / size, 0)
                 return y
 
         projects, gain = A.orthonormal_rows and problem.bounds is None, self.balance * others / norm
-        maps = [wrapped(_map(term), term.weight) for term in problem.terms()]
+        maps = [wrapped(self.lean_map(term), term.weight) for term in terms]
         maps += [] if projects else [wrapped(A, gain)]
+        spans = list(pairwise([0, *accumulate(each.shape[0] for each in maps)]))
         sigma = 0.99 / (tau * others**2 * (1 if projects else 1 + self.balance**2))
         method, stacked = PrimalDual(), maps[0] if len(maps) == 1 else pylops.VStack(maps)
         f, extrapolated, y = method.setup(Primal(), Dual(), stacked, f.ravel(), tau=tau, mu=sigma)
@@ -136,11 +151,11 @@ class SigPy(_PrimalDual):
 
         f, tau, norm, others = self.start(problem)
         terms, gain = problem.terms(), self.balance * others / norm
-        maps = [Map(_map(term), term.weight) for term in terms]
-        proxes = [Prox(_map(term).output_shape, term.cost.prox) for term in terms]
+        maps = [Map(self.lean_map(term), term.weight) for term in terms]
+        proxes = [Prox(_map(term).output_shape, partial(_shrunk, term)) for term in terms]
         app = sigpy.app.L2ConstrainedMinimization(
             Map(problem.operator, gain),
-            gain * problem.measurement,
+            gain * cast(problem.measurement, self.real),
             proxes[0] if len(terms) == 1 else sigpy.prox.Stack(proxes),
             gain * problem.eps,
             x=f,
@@ -150,14 +165,15 @@ class SigPy(_PrimalDual):
             show_pbar=False,
         )
         if problem.bounds is not None:  # the application has no argument for them
-            app.alg.proxg = Prox(f.shape, lambda v, _: _clipped(problem, v))
+            box = _Box(problem, self.real)
+            app.alg.proxg = Prox(f.shape, lambda v, _: box.clipped(v))
         while True:
             app.alg.update()
             yield app.x
 
 
 @dataclass(frozen=True)
-class SporcoTV(Peer):
+class SporcoTV(EitherPrecision):
     """SPORCO's TVL2Denoise, given the matching penalty. A mask becomes its weights on the data."""
 
     rho: float = 16.0  # in units of the penalty over the image's root mean square
@@ -173,7 +189,7 @@ class SporcoTV(Peer):
     def iterate(self, problem: lipbench.Problem) -> Iterator[Array]:
         from sporco.admm.tvl2 import TVL2Denoise
 
-        A, x = problem.operator, problem.measurement
+        A, x = problem.operator, cast(problem.measurement, self.real)
         image, seen = A.adjoint(x), A.adjoint(np.ones_like(x))
         options = {
             "MaxGSIter": self.sweeps,
@@ -192,7 +208,7 @@ class SporcoTV(Peer):
 
 
 @dataclass(frozen=True)
-class ScikitImage(Peer, lipbench.OneShotSolver):
+class ScikitImage(EitherPrecision, lipbench.OneShotSolver):
     """scikit-image's denoise_tv_chambolle, given the matching weight."""
 
     extra = "scikit-image"
@@ -205,7 +221,7 @@ class ScikitImage(Peer, lipbench.OneShotSolver):
     def solve(self, problem: lipbench.Problem, tol: float) -> Array:
         from skimage.restoration import denoise_tv_chambolle
 
-        image = problem.operator.adjoint(problem.measurement)
+        image = problem.operator.adjoint(cast(problem.measurement, self.real))
         return denoise_tv_chambolle(image, problem.penalty, tol, max_num_iter=10**6)
 
 
@@ -232,23 +248,46 @@ def _kind(term: lipbench.Term) -> str | None:
     return "pixels" if getattr(term.cost, "norm_axes", None) == (0,) else None
 
 
+def _sizes(p: Array, term: lipbench.Term, least: float) -> Array:
+    """The length of each entry or of each pixel's gradient, or `least` if that is more."""
+    if _kind(term) == "entries":
+        sizes = np.abs(p)
+    elif np.iscomplexobj(p):
+        sizes = np.sqrt(_sum_of_squares(np.abs(p)))
+    else:
+        sizes = np.sqrt(_sum_of_squares(p))
+    return sizes.clip(least, np.inf, out=sizes)
+
+
+def _sum_of_squares(p: Array) -> Array:
+    return np.einsum("i...,i...->...", p, p)
+
+
 def _onto_dual_ball(p: Array, term: lipbench.Term) -> None:
-    squares = p.real**2 + p.imag**2 if np.iscomplexobj(p) else p * p
-    squares = squares.sum(axis=0) if _kind(term) == "pixels" else squares
-    p *= 1 / np.sqrt(np.maximum(squares, 1))
+    p *= 1 / _sizes(p, term, 1.0)
+
+
+def _shrunk(term: lipbench.Term, v: Array, threshold: float) -> Array:
+    return v * (1 - threshold / _sizes(v, term, threshold))
+
+
+def _length(v: Array) -> float:
+    return float(np.vdot(v, v).real) ** 0.5
 
 
 def _times(factor: float, v: Array) -> Array:
-    return v if factor == 1 else factor * v
+    return v if factor == 1 else float(factor) * v
 
 
-def _clipped(problem: lipbench.Problem, f: Array) -> Array:
-    if problem.bounds is None:
-        return f
-    lower, upper = problem.bounds
-    free = ~(np.isfinite(lower) | np.isfinite(upper)) if np.iscomplexobj(f) else False
-    return (
-        np.where(free, f, np.clip(f.real, lower, upper))
-        if np.iscomplexobj(f)
-        else np.clip(f, lower, upper)
-    )
+class _Box:
+    def __init__(self, problem: lipbench.Problem, real: type) -> None:
+        self.bounds = problem.bounds and [cast(side, real) for side in problem.bounds]
+
+    def clipped(self, f: Array) -> Array:
+        if self.bounds is None:
+            return f
+        lower, upper = self.bounds
+        inside = np.minimum(np.maximum(f.real, lower), upper)
+        if np.iscomplexobj(f):  # a bounded entry is real
+            return np.where(np.isfinite(lower) | np.isfinite(upper), inside, f)
+        return inside

@@ -119,6 +119,7 @@ def test_the_l1_family(name, case):
 def test_other_problems_are_solved_or_declined(name, case):
     problem, model = OTHERS[case]
     if name in GENERAL or (name, case) in [
+        ("celer", "group"),
         ("skglm", "group"),
         ("adelie", "group"),
         ("pylops-fista", "complex"),
@@ -131,7 +132,7 @@ def test_other_problems_are_solved_or_declined(name, case):
 LABELS = np.arange(24) % 8
 COMPLEX = operators.Matrix(A + 1j * A[::-1])
 SPECIALISTS = {
-    "celer": ("celer", *LASSOS["weighted"]),
+    "celer, weighted": ("celer", *LASSOS["weighted"]),
     "lars": ("lars", *LASSOS["plain"]),
     "fista": ("pylops-fista", *LASSOS["plain"]),
     "skglm": ("skglm", *LASSOS["sparse"]),
@@ -158,8 +159,9 @@ SPECIALISTS = {
     ),
 }
 SPECIALISTS |= {
-    case.replace("skglm", "adelie"): ("adelie", *rest)
+    case.replace("skglm", other): (other, *rest)
     for case, (name, *rest) in SPECIALISTS.items()
+    for other in ("adelie", "celer")
     if name == "skglm"
 }
 
@@ -205,12 +207,18 @@ def test_an_exact_fit(name):
     assert_optimal(answer(build(name), problem), problem)
 
 
-@pytest.mark.parametrize(
-    "name", ["spgl1", "spams", "celer", "skglm", "lars", "sporco", "pyproximal"]
-)
-def test_tiny_data_is_no_handicap(name):
-    tiny = replace(BASE, measurement=1e-8 * BASE.measurement, eps=1e-8 * BASE.eps)
-    assert_optimal(1e8 * answer(build(name), tiny), BASE)
+@pytest.mark.parametrize(("of_matrix", "of_data"), [(1, 1e-8), (1e-8, 1e-8), (1e-6, 1), (1e6, 1)])
+@pytest.mark.parametrize("name", [name for name in NORM_SOLVERS if name != "lipbench"])
+def test_units_are_no_handicap(name, of_matrix, of_data):
+    _, problem, model = SPECIALISTS["sortedl1" if name == "sortedl1" else "lars"]
+    problem = replace(problem, eps=0.0) if name == "highs" else problem
+    scaled = replace(
+        problem,
+        operator=operators.Matrix(of_matrix * A),
+        measurement=of_data * problem.measurement,
+        eps=of_data * problem.eps,
+    )
+    assert_optimal(answer(build(name), scaled) * of_matrix / of_data, problem, model)
 
 
 @pytest.mark.parametrize("eps", [0.4, np.array([0.3, 1.0, 2.0])])

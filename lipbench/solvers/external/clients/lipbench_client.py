@@ -31,11 +31,14 @@ class Unsupported(Exception):
     """Raise this, with the reason, for a problem that the solver does not take."""
 
 
-def serve(iterate: Any = None, solve: Any = None, solve_path: Any = None) -> None:
+def serve(
+    iterate: Any = None, solve: Any = None, solve_path: Any = None, prepare_matrix: Any = None
+) -> None:
     """Answer lipbench until it has finished. Give any of these; each also gets the parameters.
 
     iterate(problem) yields after each iteration, solve(problem, tol) returns one answer, and
     solve_path(problem, eps_values, tol) yields one for each eps. An answer is f, or (f, u).
+    prepare_matrix(A) returns A in the order, format or precision that they want, off the clock.
     """
     functions = {"iterate": iterate, "solve": solve, "solve_path": solve_path}
     pipes = os.environ.get("LIPBENCH_PIPES") or sys.exit("lipbench must start this program")
@@ -49,10 +52,13 @@ def serve(iterate: Any = None, solve: Any = None, solve_path: Any = None) -> Non
                 _send(answers, dict(fields, seconds=seconds), arrays)
                 continue
             if request == b"P":
-                work = outcome = None  # the last problem's memory is freed off the clock
+                work = outcome = problem = None  # the last problem's memory is freed off the clock
                 message = _receive(requests)
                 matrix = _matrix(message, matrix)
-                work = _work(functions[message["task"]], _problem(message, matrix), message)
+                problem = _problem(message, matrix)
+                if prepare_matrix:
+                    problem.A = prepare_matrix(matrix, **message["parameters"])
+                work = _work(functions[message["task"]], problem, message)
                 np.random.seed(0)
             elif work is not None:
                 started = perf_counter()
