@@ -3,10 +3,10 @@
 import logging
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from secrets import token_hex
 from threading import Lock, Timer
@@ -29,15 +29,32 @@ Slot = tuple[str, int]  # a Dask worker's address, and one of its threads
 
 CONNECTING = 10  # seconds
 IDLE = 3.0  # seconds until an unused process ends, so that none outlives a harness that was killed
+PATIENCE = 10  # seconds for a worker that is accepted to join, once one has been refused
+MOST_PLACEHOLDERS = 1000
+MOST_LOSSES = 3  # of workers, after which the job is taken to be what ends them
+ALL_LOST = "each Dask worker that ran it was lost"
+LOG = logging.getLogger("lipbench")
+
+
+@dataclass
+class _Order:
+    job: Job
+    answer: Future[Any]
+    losses: int = 0  # of workers that it was given to
 
 
 class ClusterPool:
     def __init__(self, address: str, maker: ItemMaker, files: frozenset[Path]) -> None:
         self._address, self._session = address, token_hex(8)
+        self._wanted = own_code(), dict(maker.versions)
         self._slots: list[Slot] = []
         self._looked: float | None = None
-        self._futures: set[Any] = set()
-        parcel = pickle.dumps((_shipment(maker, files), own_code(), maker.versions))
+        self._differences: dict[str, str | None] = {}  # of each worker; None if it is accepted
+        self._refusing_since: float | None = None
+        self._running: dict[Any, tuple[str, _Order]] = {}  # by Dask's future, with its worker
+        self._stranded: list[_Order] = []
+        self._placeholders: list[Any] = []
+        parcel = pickle.dumps(_shipment(maker, files))
         try:
             self._client = distributed.Client(address, timeout=CONNECTING, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -49,43 +66,100 @@ class ClusterPool:
         if self._looked is None or monotonic() - self._looked > 0.5:
             try:
                 threads = self._client.nthreads()
+                self._examine([worker for worker in threads if worker not in self._differences])
             except Exception as error:
                 raise self._lost() from error
-            if not threads and (self._slots or self._looked is None):
-                logging.getLogger("lipbench").warning("Waiting for workers to join the scheduler.")
-            self._slots = [(worker, n) for worker, count in threads.items() for n in range(count)]
+            accepted = [worker for worker in threads if self._differences.get(worker, "") is None]
+            if not accepted and (self._slots or self._looked is None):
+                LOG.warning("Waiting for workers to join the scheduler.")
+            self._slots = [(worker, n) for worker in accepted for n in range(threads[worker])]
             self._looked = monotonic()
+            self._require_some_accepted()
+            self._rescue(threads)
         return self._slots
 
+    def expect(self, runs: int) -> None:
+        """An adaptive cluster grows with the tasks that wait, so each run has one in its place.
+
+        These ask for a resource that no worker has, and so never start. They bear the name of the
+        real tasks, from which Dask judges how long they would take.
+        """
+        wanted = min(runs, MOST_PLACEHOLDERS)
+        del self._placeholders[wanted:]  # Dask drops a task that nobody holds
+        while len(self._placeholders) < wanted:
+            self._placeholders.append(self._submit(_perform, resources={"lipbench-waiting": 1}))
+
     def submit(self, slot: Slot, job: Job) -> Future[Any]:
-        answer: Future[Any] = Future()
-
-        def relay(done: Any) -> None:
-            try:
-                answer.set_result(pickle.loads(done.result()))
-            except distributed.KilledWorker:
-                answer.set_result(Record.failed("crashed", "each Dask worker that ran it was lost"))
-            except InputError as error:
-                answer.set_exception(error)
-            except BaseException as error:
-                failed = InputError(f"Dask could not run a job: {describe(error)}")
-                answer.set_exception(failed if self._client.status == "running" else self._lost())
-            self._futures.discard(done)
-
-        # Dask gives the job to another worker if this one is lost.
-        placing = {"workers": [slot[0]], "allow_other_workers": True}
-        arguments = self._session, slot[1], self._parcel, pickle.dumps(job)
-        future = self._submit(_perform, *arguments, **placing)
-        self._futures.add(future)
-        future.add_done_callback(relay)
-        return answer
+        order = _Order(job, Future())
+        self._place(order, slot)
+        return order.answer
 
     def close(self) -> None:
         with suppress(Exception):  # without the scheduler, workers tidy up by themselves
             if self._client.status == "running":
-                self._client.cancel(list(self._futures))
+                self._client.cancel([*self._running, *self._placeholders])
                 self._client.run(_dismiss, self._session, on_error="ignore")
         self._client.close()
+
+    def _examine(self, workers: list[str]) -> None:
+        if not workers:  # which Dask would take for all
+            return
+        found = self._client.run(_difference, *self._wanted, workers=workers, on_error="return")
+        for worker, difference in found.items():
+            if isinstance(difference, OSError):  # it has left, or is asked again
+                continue
+            if isinstance(difference, BaseException):
+                difference = f"it cannot load this lipbench ({describe(difference)})"
+            if difference:
+                LOG.warning(f"The Dask worker {worker} is refused: {difference}.")
+                self._refusing_since = self._refusing_since or monotonic()
+            self._differences[worker] = difference
+
+    def _require_some_accepted(self) -> None:
+        if self._refusing_since and all(self._differences.values()):
+            worker, difference = next(iter(self._differences.items()))
+            require(
+                monotonic() - self._refusing_since < PATIENCE,
+                f"every Dask worker is refused, such as {worker}: {difference}; install the same",
+            )
+
+    def _place(self, order: _Order, slot: Slot) -> None:
+        """On that worker alone. Left to choose another, Dask might take one that is refused."""
+        arguments = self._session, slot[1], self._parcel, pickle.dumps(order.job)
+        future = self._submit(_perform, *arguments, workers=[slot[0]])
+        self._running[future] = slot[0], order
+        future.add_done_callback(self._relay)
+
+    def _relay(self, done: Any) -> None:
+        """On one of Dask's threads. Whoever takes an order out of `_running` answers for it."""
+        try:
+            outcome = pickle.loads(done.result())
+        except distributed.KilledWorker:
+            outcome = Record.failed("crashed", ALL_LOST)
+        except InputError as error:
+            outcome = error
+        except BaseException as error:
+            failed = InputError(f"Dask could not run a job: {describe(error)}")
+            outcome = failed if self._client.status == "running" else self._lost()
+        _, order = self._running.pop(done, (None, None))
+        if order and isinstance(outcome, InputError):
+            order.answer.set_exception(outcome)
+        elif order:
+            order.answer.set_result(outcome)
+
+    def _rescue(self, present: Container[str]) -> None:
+        """Give the jobs of lost workers to others, as soon as there are any."""
+        for future, (worker, order) in list(self._running.items()):
+            if worker not in present and self._running.pop(future, None):
+                future.cancel()
+                order.losses += 1
+                if order.losses > MOST_LOSSES:
+                    order.answer.set_result(Record.failed("crashed", ALL_LOST))
+                else:
+                    self._stranded.append(order)
+        while self._stranded and self._slots:
+            in_turn = len(self._running) % len(self._slots)
+            self._place(self._stranded.pop(), self._slots[in_turn])
 
     def _submit(self, function: Callable[..., bytes], *arguments: Any, **placing: Any) -> Any:
         with warnings.catch_warnings():
@@ -138,11 +212,7 @@ def _perform(session: str, slot: int, parcel: bytes, job: bytes) -> bytes:
 
 @contextmanager
 def _borrowed(place: tuple[str, int], parcel: bytes) -> Iterator[Worker]:
-    worker = _claim(place)
-    if worker is None:
-        setup, code, needed = pickle.loads(parcel)
-        _require_alike(code, needed)
-        worker = Worker(setup)
+    worker = _claim(place) or Worker(pickle.loads(parcel))
     try:
         yield worker
     finally:
@@ -173,16 +243,12 @@ def _dismiss(session: str) -> None:
             _retire(place)
 
 
-def _require_alike(code: str, needed: Mapping[str, str]) -> None:
+def _difference(code: str, needed: Mapping[str, str]) -> str | None:
     """Results are stored under the versions at home, so those must be the ones that ran."""
     here = versions()
     for name, version in needed.items():
         found = here.get(name) or version_of(name) or "none"
         parts = 2 if name == "python" else None
-        require(
-            found.split(".")[:parts] == version.split(".")[:parts],
-            f"a Dask worker has {name} {found}, and this machine {version}; install the same",
-        )
-    require(
-        own_code() == code, "a Dask worker has another copy of lipbench; install the same on all"
-    )
+        if found.split(".")[:parts] != version.split(".")[:parts]:
+            return f"it has {name} {found}, and this machine {version}"
+    return None if own_code() == code else "it has another copy of lipbench"

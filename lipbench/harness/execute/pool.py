@@ -20,6 +20,9 @@ class Pool(Protocol):
     def slots(self) -> Sequence[Hashable]:
         """Those there are now; a cluster's come and go."""
 
+    def expect(self, runs: int) -> None:
+        """Hear how many runs have yet to be given out, so that a cluster can grow."""
+
     def submit(self, slot: Any, job: Job) -> Any:
         """A future of the job's record or reference."""
 
@@ -37,6 +40,9 @@ class LocalPool:
 
     def slots(self) -> Sequence[int]:
         return range(self._jobs)
+
+    def expect(self, runs: int) -> None:
+        pass
 
     def submit(self, slot: int, job: Job) -> Future[Any]:
         if slot not in self._workers:

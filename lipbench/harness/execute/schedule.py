@@ -39,6 +39,7 @@ def dispatch(
                 busy[slot] = taken
                 future = pool.submit(slot, taken[0])
                 future.add_done_callback(lambda future, slot=slot: ended.put((slot, future)))
+        pool.expect(len(backlog))
 
     while backlog or busy:
         fill()
@@ -66,13 +67,14 @@ class _Backlog:
             _Group(deque(task for same in instance.values() for task in same))
             for instance in cases.values()
         )
+        self._left = sum(len(group.tasks) for group in self._unopened)
         self._open: list[_Group] = []
         self._held: dict[Hashable, _Group] = {}
         self._refused: list[tuple[Task, Record]] = []
         self._find, self._keep = find, keep
 
-    def __bool__(self) -> bool:
-        return bool(self._unopened) or any(group.tasks for group in self._open)
+    def __len__(self) -> int:
+        return self._left
 
     def take(self, slot: Hashable) -> tuple[Job, _Group] | None:
         """Stay with the slot's instance, or start a new one, or else help with another's."""
@@ -85,6 +87,7 @@ class _Backlog:
                 group.waiting = True
                 return Job(task, None), group
             group.tasks.popleft()
+            self._left -= 1
             if isinstance(group.reference, Record):
                 self._refused.append((task, _not_run(group.reference)))
             elif reason := shortfall(group.reference, task.rules):

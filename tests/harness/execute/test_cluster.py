@@ -59,6 +59,35 @@ async def serve(address=None):
 asyncio.run(serve(*sys.argv[1:]))
 """
 
+# Its workers are threads of one process, and the first claims to have other code.
+ADAPTIVE = """
+import pathlib
+from distributed import LocalCluster
+from distributed.comm import inproc
+import lipbench
+from lipbench.harness.execute import cluster as pool
+
+inproc.global_manager._ip = "127.0.0.1"
+original = pool._difference
+
+def difference(code, needed, dask_worker):
+    unlike = dask_worker.address == pathlib.Path("unlike").read_text()
+    return original("other" if unlike else code, needed)
+
+pool._difference = difference
+options = dict(host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0")
+with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+    pathlib.Path("unlike").write_text(cluster.workers[0].address)
+    pool.PATIENCE = 0
+    try:
+        lipbench.run_suite("suite.toml", out="out", scheduler=cluster.scheduler_address)
+    except lipbench.InputError as error:
+        print(error)
+    pool.PATIENCE = 200
+    cluster.adapt(minimum=1, maximum=3, interval="100ms", wait_count=1000)
+    lipbench.run_suite("suite.toml", out="out", scheduler=cluster.scheduler_address)
+"""
+
 SOLVERS = """[{ name = "good", rate = [0.3, 0.5] }, "liar",
               { name = "rogue", act = ["wait", "segfault", "nan"] }]"""
 HANGING = """
@@ -72,11 +101,15 @@ timeout = 0.3
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def guarded(tmp_path):
     (tmp_path / "guard").mkdir()
     (tmp_path / "guard/sitecustomize.py").write_text(LOOPBACK_ONLY)
     path = os.pathsep.join(filter(None, [str(tmp_path / "guard"), os.environ.get("PYTHONPATH")]))
-    guarded = {"PYTHONPATH": path, "ROGUES_LOG": str(tmp_path / "log")}
+    return {"PYTHONPATH": path, "ROGUES_LOG": str(tmp_path / "log")}
+
+
+@pytest.fixture
+def cluster(tmp_path, guarded):
     nodes = []
 
     def launch(name, *arguments):
@@ -95,15 +128,15 @@ def cluster(tmp_path):
         address = launch("scheduler")
         launch("first", address)
         launch("second", address)
-        yield address, nodes[1:], guarded
+        yield address, nodes[1:]
     finally:
         for node in nodes:
             node.kill()
             node.wait()
 
 
-def test_a_lost_worker_changes_nothing(tmp_path, cluster):
-    address, workers, guarded = cluster
+def test_a_lost_worker_changes_nothing(tmp_path, cluster, guarded):
+    address, workers = cluster
     home = tmp_path / "home"
     home.mkdir()
     (home / "x.txt").write_text("1 2 3 4")
@@ -139,14 +172,31 @@ def test_a_lost_worker_changes_nothing(tmp_path, cluster):
     wait_for(lambda: not alive(hanging) and not psutil.Process(survivor.pid).children(), 30)
 
 
-def test_a_worker_with_other_versions_is_refused():
-    from lipbench.harness.execute.cluster import _require_alike
+def test_an_adaptive_cluster_grows_and_goes_on_without_a_refused_worker(tmp_path, guarded):
+    """A run waits at its gate, which opens only when another waits beside it."""
+    write_suite(tmp_path, '[{ name = "rogue", act = "wait" }]', "seeds = 40")
+    (tmp_path / "adaptive.py").write_text(ADAPTIVE)
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    command, environment = [sys.executable, "adaptive.py"], os.environ | guarded
+    harness = subprocess.Popen(command, cwd=tmp_path, env=environment, **output)
+    try:
+        wait_for(lambda: len(set(logged(tmp_path, "waiting"))) > 1 or harness.poll() is not None)
+    finally:
+        (tmp_path / "gate").touch()
+        status, printed = finish(harness)
+    assert status == 0, printed
+    unlike = (tmp_path / "unlike").read_text()
+    assert f"every Dask worker is refused, such as {unlike}" in printed  # before it adapts
+    assert f"The Dask worker {unlike} is refused: it has another copy of lipbench" in printed
+    assert list(runs(tmp_path).status) == ["solved"] * 40
 
-    _require_alike(own_code(), versions())
-    with pytest.raises(lipbench.InputError, match=r"has numpy .*, and this machine 1\.0"):
-        _require_alike(own_code(), {"numpy": "1.0"})
-    with pytest.raises(lipbench.InputError, match="another copy of lipbench"):
-        _require_alike("other", versions())
+
+def test_a_worker_with_other_versions_differs():
+    from lipbench.harness.execute.cluster import _difference
+
+    assert _difference(own_code(), versions()) is None
+    found = _difference(own_code(), {"numpy": "1.0"})
+    assert found == f"it has numpy {versions()['numpy']}, and this machine 1.0"
 
 
 def test_unlike_machines_are_not_mixed_silently(tmp_path):
