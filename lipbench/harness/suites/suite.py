@@ -4,6 +4,7 @@ import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,7 @@ def read_suite(
             **{kind: declarations(layers, kind, list(experiments)) for kind in DECLARED},
         }
         declared = {kind: own_declarations(getattr(own, kind), kind) for kind in DECLARED}
-    paths = [each.folder / portable(p).expanduser() for each in layers for p in each.file.plugins]
+        paths = [plugin for each in layers for plugin in _plugins(each)]
     paths += [Path(plugin).expanduser() for plugin in plugins]
     tuned = [each.path.with_name(f"{each.path.stem}.tuned.json") for each in layers if each.path]
     if added and path:  # an installed package is no place for a user's values
@@ -116,6 +117,20 @@ def _layers(parsed: Mapping[str, Any], path: Path | None, seen: Sequence[Path] =
         text = read_text(base)
     with at(base.name):
         return [*_layers(parse_toml(text), base, seen), layer]
+
+
+def _plugins(layer: Layer) -> list[Path]:
+    """A bundled suite's lie beside a checkout. Elsewhere they must have been installed."""
+    paths = [layer.folder / portable(path).expanduser() for path in layer.file.plugins]
+    if not paths or layer.path not in bundled_suites().values():
+        return paths
+    for name in (path.name for path in paths if not path.exists()):
+        require(
+            any(distributions(name=name)),
+            f"this suite needs the package {name}, which is in lipbench's repository; "
+            f"from a clone of that, pip install './plugins/{name}[all]'",
+        )
+    return [path for path in paths if path.exists()]
 
 
 def _has_code_page(path: Path) -> bool:

@@ -117,6 +117,20 @@ def test_bundled_names():
         read_suite("quik")
 
 
+@pytest.mark.parametrize("package", ["pytest", "lipbench-absent"])
+def test_an_installed_suite_needs_its_plugin_installed(tmp_path, monkeypatch, package):
+    (path := tmp_path / "race.toml").write_text(
+        f'plugins = ["../plugins/{package}"]\n{TEXT}', "utf-8"
+    )
+    assert len(read_suite(path).plugins) == 1  # a user's own suite keeps its path
+    monkeypatch.setattr("lipbench.harness.suites.suite.bundled_suites", lambda: {"race": path})
+    if package == "pytest":
+        assert read_suite({"extends": "race"}).plugins == []
+    else:
+        with pytest.raises(lipbench.InputError, match=r"pip install './plugins/lipbench-absent"):
+            read_suite("race")
+
+
 def test_sweeps_and_labels():
     solvers = [
         {"name": Typed, "count": np.arange(2), "shape": [2, 3]},
