@@ -47,8 +47,12 @@ class Program:
             return [str(self.file)]
         if not any(Path(word).stem.lower() == "matlab" for word in command):
             return ["--no-window-system", "--no-history", "--quiet", "--eval", self.file.stem]
-        one_thread = os.environ.get("OMP_NUM_THREADS") == "1"  # MATLAB heeds no variable
-        return [*["-singleCompThread"] * one_thread, "-batch", self.file.stem]
+        threads = os.environ.get("OMP_NUM_THREADS", "")  # MATLAB heeds no variable
+        if threads == "1":
+            return ["-singleCompThread", "-batch", self.file.stem]
+        if threads.isdecimal() and int(threads) > 1:
+            return ["-batch", f"maxNumCompThreads({threads}); {self.file.stem}"]
+        return ["-batch", self.file.stem]
 
     @cached_property
     def sources(self) -> frozenset[Path]:

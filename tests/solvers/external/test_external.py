@@ -15,6 +15,7 @@ from lipbench.registry import Registry
 from lipbench.scaffold import create
 from lipbench.solvers import External, ExternalOneShot
 from lipbench.solvers.external.process import end_all
+from lipbench.solvers.external.program import Program
 from lipbench.solvers.external.solvers import _hand_over
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs named pipes")
@@ -94,6 +95,36 @@ def test_a_fault_is_named(probe, fault, error, message):
 )
 def test_a_program_cannot_talk_its_time_away(waited, stated, refunded):
     assert _hand_over(waited, stated) == pytest.approx(refunded)
+
+
+@pytest.mark.parametrize(
+    ("threads", "arguments"),
+    [
+        ("1", ["-singleCompThread", "-batch", "probe"]),
+        ("4", ["-batch", "maxNumCompThreads(4); probe"]),
+        ("", ["-batch", "probe"]),
+    ],
+)
+def test_matlab_is_told_its_threads(monkeypatch, threads, arguments):
+    monkeypatch.setenv("OMP_NUM_THREADS", threads)
+    monkeypatch.setattr(shutil, "which", lambda name: name)
+    program = Program(Path(__file__).with_name("probe.m"), ("matlab",), ())
+    assert program.command()[1:] == arguments
+
+
+def test_a_program_prepares_its_matrix(tmp_path):
+    (tmp_path / "prepared.py").write_text(
+        "from lipbench_client import serve\n"
+        "serve(\n"
+        "    solve=lambda problem, tol, factor: problem.A[0],\n"
+        "    prepare_matrix=lambda A, factor: factor * A,\n"
+        ")\n"
+    )
+    (_, problem), solver = pose(), ExternalOneShot(tmp_path / "prepared.py", factor=2)
+    for _ in range(2):  # the second time, the matrix is not sent
+        assert solver.solve(problem, 0.1).solution == pytest.approx(
+            2 * problem.operator.matrix()[0]
+        )
 
 
 def test_what_cannot_run_says_why(tmp_path):
