@@ -48,6 +48,7 @@ class Fit:
             penalty=self.weights,
             lmda_path=(penalties / self.x.size).astype(self.dtype),  # its loss is a mean
             tol=tol * 1e-5 * eps**2 / np.vdot(self.x, self.x),  # on one step's gain, not on the gap
+            newton_tol=max(1e-12, 100 * np.finfo(self.dtype).eps),  # its default, if within reach
             max_iters=10**8,
             adev_tol=1,
             early_exit=False,

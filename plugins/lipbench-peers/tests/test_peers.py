@@ -65,7 +65,7 @@ def answer(solver, problem):
     pytest.fail("the iterates did not settle")
 
 
-def assert_optimal(f, problem, model=cp.norm1):
+def assert_optimal(f, problem, model=cp.norm1, error=1e-5):
     shape, x = problem.operator.input_shape, problem.measurement
     units = np.eye(f.size).reshape(-1, *shape)
     matrix = problem.operator.apply_many(units).reshape(f.size, -1).T
@@ -73,8 +73,8 @@ def assert_optimal(f, problem, model=cp.norm1):
     fits = cp.norm(x.ravel() - matrix @ variable) <= problem.eps
     optimum = cp.Problem(cp.Minimize(model(variable)), [fits]).solve(solver="CLARABEL")
     assert f.shape == shape
-    assert problem.cost.value(f) == pytest.approx(optimum, rel=1e-5)
-    slack = 1e-5 * (problem.eps or np.linalg.norm(x))
+    assert problem.cost.value(f) == pytest.approx(optimum, rel=error)
+    slack = error * (problem.eps or np.linalg.norm(x))
     assert np.linalg.norm(x.ravel() - matrix @ f.ravel()) <= problem.eps + slack
 
 
@@ -177,6 +177,22 @@ def test_the_penalty_is_searched_for_or_given(case, penalty):
         matching = problem.cost.polar(operator.adjoint(x - operator.apply(best)))
         problem = replace(problem, penalty=matching)
     assert_optimal(answer(build(name, penalty=penalty), problem), problem, model)
+
+
+IN_SINGLE = {case: SPECIALISTS[case] for case in SPECIALISTS if case != "sortedl1"}
+IN_SINGLE |= {name: (name, BASE, cp.norm1) for name in ("spams", "sporco", "spgl1")}
+
+
+@pytest.mark.parametrize("case", IN_SINGLE)
+def test_single_precision_reaches_its_rounding(case):
+    name, problem, model = IN_SINGLE[case]
+    solver = build(name, precision="single")
+    prepared = replace(problem, operator=solver.prepare_operator(problem.operator))
+    if isinstance(solver, lipbench.OneShotSolver):
+        found = solver.solve(prepared, 1e-5)
+    else:
+        *_, found = islice(solver.iterate(prepared), 5)
+    assert_optimal(getattr(found, "solution", found), problem, model, error=1e-4)
 
 
 def test_a_given_penalty_is_used():
