@@ -7,8 +7,8 @@ import numpy as np
 
 import lipbench
 from lipbench_peers.forms import Array, Lasso, column_gain
-from lipbench_peers.penalised import ColumnFit, OneShotPenalised
 from lipbench_peers.peer import EitherPrecision
+from lipbench_peers.penalised import ColumnFit, OneShotPenalised
 
 # It ends within 1e-7 of the last penalty, whatever the units. So that penalty is rescaled to this.
 LAST_PENALTY = 1e3

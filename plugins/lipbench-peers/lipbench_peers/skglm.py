@@ -8,8 +8,8 @@ import numpy as np
 
 import lipbench
 from lipbench_peers.forms import Array, Groups, Lasso
-from lipbench_peers.penalised import ColumnFit, OneShotPenalised
 from lipbench_peers.peer import EitherPrecision
+from lipbench_peers.penalised import ColumnFit, OneShotPenalised
 
 
 @dataclass(frozen=True)

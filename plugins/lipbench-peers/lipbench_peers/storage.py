@@ -55,10 +55,14 @@ def _in_single_precision(operator: lipbench.Operator) -> lipbench.Operator:
         )
     if isinstance(operator, operators.Convolution) and not operator.is_complex:
         return _Convolution(operator)
-    if isinstance(operator, operators.Wrapped) and _is_from("pylops", operator.linear):
-        if operator.columns is None and operator.domain == operator.range:
-            linear = _single_copy(operator.linear, "pylops")
-            return _Single(operator, lambda f: linear.matvec(f.ravel()), linear.rmatvec)
+    if (
+        isinstance(operator, operators.Wrapped)
+        and _is_from("pylops", operator.linear)
+        and operator.columns is None
+        and operator.domain == operator.range
+    ):
+        linear = _single_copy(operator.linear, "pylops")
+        return _Single(operator, lambda f: linear.matvec(f.ravel()), linear.rmatvec)
     if _is_from("sigpy", linop := getattr(operator, "linop", None)):
         linop = _single_copy(linop, "sigpy")
         return _Single(operator, linop, linop.H)
