@@ -150,7 +150,7 @@ class ClusterPool:
     def _rescue(self, present: Container[str]) -> None:
         """Give the jobs of lost workers to others, as soon as there are any."""
         for future, (worker, order) in list(self._running.items()):
-            if worker not in present and self._running.pop(future, None):
+            if worker not in present and self._running.pop(future, None) is not None:
                 future.cancel()
                 order.losses += 1
                 if order.losses > MOST_LOSSES:

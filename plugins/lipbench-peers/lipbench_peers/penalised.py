@@ -62,7 +62,7 @@ class ColumnFit:
         self.problem, self.form = problem, form
         self.x = form.measurement(problem.measurement)
         self.matrix = stored_matrix(form.matrix, real, by_columns=True)
-        self.target = np.asfortranarray(self.x, real)  # x, as the library takes it
+        self.target: Array = np.asfortranarray(self.x, real)  # x, as the library takes it
 
     def solve(self, penalty: float, start: Array | None, tol: float, eps: float) -> Array:
         raise NotImplementedError

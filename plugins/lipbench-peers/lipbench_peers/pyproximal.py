@@ -42,7 +42,7 @@ class PyProximal(EitherPrecision):
             return cost.polar(real.unknown(real.rmatvec(u)))
 
         # The threshold of a gradient step, were the last residual white noise.
-        noise = np.random.default_rng(0).standard_normal(len(real.x)).astype(self.real)
+        noise: Array = np.random.default_rng(0).standard_normal(len(real.x)).astype(self.real)
         size = max(problem.eps, np.linalg.norm(real.x) / 50) / np.linalg.norm(noise)
         squared_norm = problem.operator.norm() ** 2
         tau = self.step * size * max(pull(noise), pull(-noise)) / squared_norm
