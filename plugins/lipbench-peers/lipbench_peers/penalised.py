@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 import lipbench
-from lipbench_peers.forms import Array, Groups, Lasso, stored_matrix
+from lipbench_peers.forms import Array, Groups, Lasso, cast, stored_matrix
 from lipbench_peers.peer import Peer
 from lipbench_peers.search import Search, at_penalty
 
@@ -72,4 +72,5 @@ class ColumnFit:
         return self.matrix[:, support] @ coefficients[support]
 
     def largest_penalty(self) -> float:
-        return self.problem.cost.polar(self.problem.operator.adjoint(self.problem.measurement))
+        correlations = self.problem.operator.adjoint(self.problem.measurement)
+        return self.problem.cost.polar(cast(correlations, np.float64))
