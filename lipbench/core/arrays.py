@@ -122,8 +122,6 @@ def canonical(matrix: Any) -> Any:
     the result shares the given one's arrays only if they are in order already.
     """
     sparse, dtype = sys.modules["scipy.sparse"], complex if matrix.dtype.kind == "c" else float
-    if type(matrix) is sparse.csr_array and matrix.dtype == dtype and matrix.has_canonical_format:
-        return matrix
     if matrix.format == "coo":  # its duplicates must not be summed as small integers
         matrix = sparse.coo_array((matrix.data.astype(dtype), matrix.coords), matrix.shape)
     rows = sparse.csr_array(matrix, dtype=dtype)

@@ -216,11 +216,11 @@ class Counted(StackedOperator):
 
     def apply_many(self, f: Array) -> Array:
         self.products += len(f)
-        return floating(self._operator.apply_many(f))
+        return _as_precise_as(f, self._operator.apply_many(f))
 
     def adjoint_many(self, u: Array) -> Array:
         self.products += len(u)
-        return floating(self._operator.adjoint_many(u))
+        return _as_precise_as(u, self._operator.adjoint_many(u))
 
     def matrix(self) -> Any:
         self.reads_matrix = True
@@ -241,7 +241,13 @@ class Counted(StackedOperator):
 def matrix_of(operator: Operator) -> Any:
     """The stored matrix, safe to hand to SciPy even if it is a plugin's own."""
     matrix = operator.matrix()
-    return canonical(matrix) if is_sparse(matrix) else matrix
+    return matrix if getattr(matrix, "has_canonical_format", True) else canonical(matrix)
+
+
+def _as_precise_as(given: Array, product: Array) -> Array:
+    """In double precision, unless both what was given and its product are in single."""
+    product = np.asarray(product)
+    return product if product.dtype.char in "fF" and given.dtype.char in "fF" else floating(product)
 
 
 def frobenius_norm(operator: Operator) -> float:
@@ -251,7 +257,7 @@ def frobenius_norm(operator: Operator) -> float:
             operator._frobenius_norm = frobenius_norm(operator._operator)
         return operator._frobenius_norm
     matrix = matrix_of(operator)
-    entries = matrix.data if is_sparse(matrix) else np.ravel(matrix, "K")
+    entries = matrix.tocsr().data if is_sparse(matrix) else np.ravel(matrix, "K")
     return safe_norm(floating(entries)[None]).item()
 
 

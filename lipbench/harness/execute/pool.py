@@ -8,9 +8,10 @@ from importlib.util import cache_from_source
 from typing import Any, Protocol
 
 from lipbench.core.errors import require
+from lipbench.files.guards import total_memory
 from lipbench.harness.execute.supervisor import Worker
 from lipbench.harness.jobs import Job, Setup
-from lipbench.harness.machine import total_memory, usable_cores
+from lipbench.harness.machine import usable_cores
 from lipbench.harness.suites.plan import Plan, PlannedRun
 
 WORKER_MEMORY = 400 * 10**6  # before any instance
@@ -19,6 +20,9 @@ WORKER_MEMORY = 400 * 10**6  # before any instance
 class Pool(Protocol):
     def slots(self) -> Sequence[Hashable]:
         """Those there are now; a cluster's come and go."""
+
+    def expect(self, runs: int) -> None:
+        """Hear how many runs have yet to be given out, so that a cluster can grow."""
 
     def submit(self, slot: Any, job: Job) -> Any:
         """A future of the job's record or reference."""
@@ -37,6 +41,9 @@ class LocalPool:
 
     def slots(self) -> Sequence[int]:
         return range(self._jobs)
+
+    def expect(self, runs: int) -> None:
+        pass
 
     def submit(self, slot: int, job: Job) -> Future[Any]:
         if slot not in self._workers:

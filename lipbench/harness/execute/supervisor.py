@@ -20,10 +20,11 @@ from typing import Any
 import psutil
 
 from lipbench.core.errors import InputError, require
+from lipbench.files.guards import total_memory
 from lipbench.harness.execute import guardian
 from lipbench.harness.execute.launch import launch
 from lipbench.harness.jobs import Job, Record, Reference, Setup
-from lipbench.harness.machine import describe_machine, size_text, total_memory
+from lipbench.harness.machine import describe_machine, size_text
 from lipbench.harness.measure import clock
 from lipbench.kernels import compiling
 

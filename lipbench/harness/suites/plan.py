@@ -9,8 +9,9 @@ from typing import Any
 
 from lipbench.core.errors import InputError, nearest, require
 from lipbench.core.general.box import as_bounds
+from lipbench.files.guards import total_memory
 from lipbench.harness.jobs import Case, Item, Rules, Task, digest
-from lipbench.harness.machine import size_text, total_memory
+from lipbench.harness.machine import size_text
 from lipbench.harness.measure.reference import accuracy_for
 from lipbench.harness.storage import schema
 from lipbench.harness.suites.annotations import parameter_types

@@ -65,7 +65,7 @@ def answer(solver, problem):
     pytest.fail("the iterates did not settle")
 
 
-def assert_optimal(f, problem, model=cp.norm1):
+def assert_optimal(f, problem, model=cp.norm1, error=1e-5):
     shape, x = problem.operator.input_shape, problem.measurement
     units = np.eye(f.size).reshape(-1, *shape)
     matrix = problem.operator.apply_many(units).reshape(f.size, -1).T
@@ -73,8 +73,8 @@ def assert_optimal(f, problem, model=cp.norm1):
     fits = cp.norm(x.ravel() - matrix @ variable) <= problem.eps
     optimum = cp.Problem(cp.Minimize(model(variable)), [fits]).solve(solver="CLARABEL")
     assert f.shape == shape
-    assert problem.cost.value(f) == pytest.approx(optimum, rel=1e-5)
-    slack = 1e-5 * (problem.eps or np.linalg.norm(x))
+    assert problem.cost.value(f) == pytest.approx(optimum, rel=error)
+    slack = error * (problem.eps or np.linalg.norm(x))
     assert np.linalg.norm(x.ravel() - matrix @ f.ravel()) <= problem.eps + slack
 
 
@@ -119,6 +119,7 @@ def test_the_l1_family(name, case):
 def test_other_problems_are_solved_or_declined(name, case):
     problem, model = OTHERS[case]
     if name in GENERAL or (name, case) in [
+        ("celer", "group"),
         ("skglm", "group"),
         ("adelie", "group"),
         ("pylops-fista", "complex"),
@@ -131,7 +132,7 @@ def test_other_problems_are_solved_or_declined(name, case):
 LABELS = np.arange(24) % 8
 COMPLEX = operators.Matrix(A + 1j * A[::-1])
 SPECIALISTS = {
-    "celer": ("celer", *LASSOS["weighted"]),
+    "celer, weighted": ("celer", *LASSOS["weighted"]),
     "lars": ("lars", *LASSOS["plain"]),
     "fista": ("pylops-fista", *LASSOS["plain"]),
     "skglm": ("skglm", *LASSOS["sparse"]),
@@ -158,8 +159,9 @@ SPECIALISTS = {
     ),
 }
 SPECIALISTS |= {
-    case.replace("skglm", "adelie"): ("adelie", *rest)
+    case.replace("skglm", other): (other, *rest)
     for case, (name, *rest) in SPECIALISTS.items()
+    for other in ("adelie", "celer")
     if name == "skglm"
 }
 
@@ -175,6 +177,22 @@ def test_the_penalty_is_searched_for_or_given(case, penalty):
         matching = problem.cost.polar(operator.adjoint(x - operator.apply(best)))
         problem = replace(problem, penalty=matching)
     assert_optimal(answer(build(name, penalty=penalty), problem), problem, model)
+
+
+IN_SINGLE = {case: SPECIALISTS[case] for case in SPECIALISTS if case != "sortedl1"}
+IN_SINGLE |= {name: (name, BASE, cp.norm1) for name in ("spams", "sporco", "spgl1")}
+
+
+@pytest.mark.parametrize("case", IN_SINGLE)
+def test_single_precision_reaches_its_rounding(case):
+    name, problem, model = IN_SINGLE[case]
+    solver = build(name, precision="single")
+    prepared = replace(problem, operator=solver.prepare_operator(problem.operator))
+    if isinstance(solver, lipbench.OneShotSolver):
+        found = solver.solve(prepared, 1e-5)
+    else:
+        *_, found = islice(solver.iterate(prepared), 5)
+    assert_optimal(getattr(found, "solution", found), problem, model, error=1e-4)
 
 
 def test_a_given_penalty_is_used():
@@ -205,12 +223,18 @@ def test_an_exact_fit(name):
     assert_optimal(answer(build(name), problem), problem)
 
 
-@pytest.mark.parametrize(
-    "name", ["spgl1", "spams", "celer", "skglm", "lars", "sporco", "pyproximal"]
-)
-def test_tiny_data_is_no_handicap(name):
-    tiny = replace(BASE, measurement=1e-8 * BASE.measurement, eps=1e-8 * BASE.eps)
-    assert_optimal(1e8 * answer(build(name), tiny), BASE)
+@pytest.mark.parametrize(("of_matrix", "of_data"), [(1, 1e-8), (1e-8, 1e-8), (1e-6, 1), (1e6, 1)])
+@pytest.mark.parametrize("name", [name for name in NORM_SOLVERS if name != "lipbench"])
+def test_units_are_no_handicap(name, of_matrix, of_data):
+    _, problem, model = SPECIALISTS["sortedl1" if name == "sortedl1" else "lars"]
+    problem = replace(problem, eps=0.0) if name == "highs" else problem
+    scaled = replace(
+        problem,
+        operator=operators.Matrix(of_matrix * A),
+        measurement=of_data * problem.measurement,
+        eps=of_data * problem.eps,
+    )
+    assert_optimal(answer(build(name), scaled) * of_matrix / of_data, problem, model)
 
 
 @pytest.mark.parametrize("eps", [0.4, np.array([0.3, 1.0, 2.0])])
