@@ -70,7 +70,7 @@ def _balanced(batch: Batch, repair: Repair, pair: Pair, error: Array) -> DualPoi
     error = error + 4 * np.abs(batch.adjoint(scale * u) / scale - correlation)
     error += 2 * rounding(batch).precision * (np.abs(synthesised) + np.abs(correlation))
     left = Pair(u, p, s, synthesised).imbalance(batch, correlation)
-    errors = error.repeat(1 + form.is_complex, axis=1)
+    errors = error.repeat(2, axis=1) if form.is_complex else error  # one for each real entry
     p_change, drift = repair.reach(Pair(u, p, s, synthesised), np.abs(as_real(left)), errors)
 
     polar = form.polar(p) * (1 + (4 + p.shape[1] ** 0.5) * ROUNDING)

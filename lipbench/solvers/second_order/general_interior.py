@@ -27,7 +27,7 @@ MOST_STEPS = 150
 # The optimal cost may be far above its first guess, as when only short columns of A reach x. So the
 # method starts again in larger units, if a step is this short while the start is still felt.
 MAGNITUDES = 1e3 ** np.arange(7)
-SHORT, NEARLY_FEASIBLE = 0.1, 1e-6
+SHORT, NEARLY_FEASIBLE = 0.1, 1e-9
 REGULARISATION = 1e-16  # keeps the factors regular; refinement removes its bias
 
 
