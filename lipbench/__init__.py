@@ -19,20 +19,18 @@ if TYPE_CHECKING:
     from lipbench.api.denoise import denoise as denoise
     from lipbench.core.batch import Batch as Batch
     from lipbench.core.batch_solver import BatchSolver as BatchSolver
-    from lipbench.core.batch_solver import Proposal as Proposal
-    from lipbench.core.batch_solver import State as State
     from lipbench.core.cost import Cost as Cost
+    from lipbench.core.cost import Term as Term
     from lipbench.core.errors import ConvergenceWarning as ConvergenceWarning
     from lipbench.core.errors import InfeasibleError as InfeasibleError
     from lipbench.core.errors import InputError as InputError
     from lipbench.core.errors import UnsupportedError as UnsupportedError
-    from lipbench.core.general.composite import CompositeCost as CompositeCost
-    from lipbench.core.general.terms import Term as Term
     from lipbench.core.hooks import hookimpl as hookimpl
     from lipbench.core.instance import Instance as Instance
     from lipbench.core.instance import ProblemFamily as ProblemFamily
     from lipbench.core.metric import Metric as Metric
     from lipbench.core.metric import Outcome as Outcome
+    from lipbench.core.model.composite import CompositeCost as CompositeCost
     from lipbench.core.operator import Operator as Operator
     from lipbench.core.problem import Problem as Problem
     from lipbench.core.problem import ProblemSet as ProblemSet
@@ -40,6 +38,8 @@ if TYPE_CHECKING:
     from lipbench.core.solver import Iterate as Iterate
     from lipbench.core.solver import OneShotSolver as OneShotSolver
     from lipbench.core.solver import Solver as Solver
+    from lipbench.core.stepping.state import Proposal as Proposal
+    from lipbench.core.stepping.state import State as State
     from lipbench.harness.runner import run_suite as run_suite
     from lipbench.harness.storage.results import Results as Results
     from lipbench.harness.storage.results import load_results as load_results
@@ -52,11 +52,10 @@ _NAMES = {
     "api": "Result solve solve_many solve_path",
     "api.denoise": "denoise",
     "core.batch": "Batch",
-    "core.batch_solver": "BatchSolver Proposal State",
-    "core.cost": "Cost",
+    "core.batch_solver": "BatchSolver",
+    "core.cost": "Cost Term",
     "core.errors": "ConvergenceWarning InfeasibleError InputError UnsupportedError",
-    "core.general.composite": "CompositeCost",
-    "core.general.terms": "Term",
+    "core.model.composite": "CompositeCost",
     "core.hooks": "hookimpl",
     "core.instance": "Instance ProblemFamily",
     "core.metric": "Metric Outcome",
@@ -64,6 +63,7 @@ _NAMES = {
     "core.problem": "Problem ProblemSet",
     "core.smooth": "SmoothForm",
     "core.solver": "Iterate OneShotSolver Solver",
+    "core.stepping.state": "Proposal State",
     "harness.runner": "run_suite",
     "harness.storage.results": "Results load_results",
     "harness.tracking": "asv_benchmarks",

@@ -7,9 +7,8 @@ small penalty, after a plateau that may be decades long.
 """
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from lipbench.api.folds import Fold
 from lipbench.api.forms import Form
 from lipbench.api.path import first_penalty, follow_path
 from lipbench.api.posing import Posed
+from lipbench.api.result import Curve
 from lipbench.api.watching import Watch
 from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
@@ -35,23 +35,6 @@ NEGLIGIBLE, NOISE, SIGNIFICANT = 0.03, 1.0, 5.0
 LIKE_UNITS = 10  # the largest ratio of norms between columns that count as alike
 PROBES = 16  # random products, from which the norms of the columns are estimated
 TOL = 1e-4
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """The held-out error along the path, with penalty and eps on the whole problem's scale."""
-
-    penalty: Array = field(repr=False)
-    eps: Array = field(repr=False)
-    error: Array = field(repr=False)  # the root mean square, over the measurements held out
-    best: int  # the point that was chosen
-    held_out: int
-
-    def plot(self, axes: Any = None) -> Any:
-        """Draw the error against the penalty, and return the Matplotlib figure."""
-        from lipbench.api.plots import plot_curve
-
-        return plot_curve(self, axes)
 
 
 def cross_validate(

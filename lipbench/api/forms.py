@@ -10,7 +10,7 @@ from lipbench.api.inputs import as_array, as_eps
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.errors import InputError, require
-from lipbench.core.forms.objective import Budgeted, Penalised
+from lipbench.core.model.objective import Budgeted, Penalised
 from lipbench.core.solver import Solver
 
 

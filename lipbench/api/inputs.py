@@ -11,8 +11,8 @@ import numpy as np
 from lipbench.core.arrays import Array, Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, require
-from lipbench.core.general.composite import Sum
 from lipbench.core.limits import Limits
+from lipbench.core.model.composite import Sum
 from lipbench.core.solver import Solver
 from lipbench.registry import installed
 from lipbench.registry.sums import read_sum

@@ -9,10 +9,10 @@ from lipbench.api.forms import Form
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Sweep
+from lipbench.core.certificate.certify import certify
 from lipbench.core.driving.drive import OPTIMAL, STALLED, Solved
+from lipbench.core.driving.search import at_no_cost
 from lipbench.core.driving.verdict import solve_batch
-from lipbench.core.forms.search import at_no_cost
-from lipbench.core.judging.certificate import certify
 from lipbench.core.limits import Limits
 from lipbench.core.solver import Solver
 

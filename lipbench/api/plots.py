@@ -1,15 +1,14 @@
 """Pictures of a path and of a cross-validation curve."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
 
-from lipbench.api.result import Result
-
-if TYPE_CHECKING:
-    from lipbench.api.cross_validation import Curve
+# As in `result`, which imports this module.
+Result = Any
+Curve = Any
 
 NAMED, DRAWN = 8, 200  # of the entries that grow largest
 
@@ -59,7 +58,7 @@ def _coefficients(axes: Any, levels: Any, path: Sequence[Result]) -> None:
             label.set_text(text)  # afterwards, since older versions skip a name such as "_id"
 
 
-def plot_curve(curve: "Curve", axes: Any) -> Any:
+def plot_curve(curve: Curve, axes: Any) -> Any:
     if axes is None:
         _, axes = pyplot.subplots(figsize=(5, 3.8), layout="constrained")
     axes.semilogx(curve.penalty, curve.error, ".-")

@@ -12,7 +12,7 @@ from lipbench.api.stored import check_entries, stored
 from lipbench.core.arrays import Array, Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, require
-from lipbench.core.general.terms import leaves_of
+from lipbench.core.model.terms import leaves_of
 from lipbench.core.operator import Operator
 from lipbench.core.probing import noise, probe
 from lipbench.operators.matrix import Matrix

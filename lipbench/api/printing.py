@@ -1,17 +1,16 @@
 """A result in a few words, and as a small table for a notebook."""
 
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from lipbench.api.result import Result
+Result = Any  # as in `result`, which imports this module
 
 LARGEST_SHOWN = 8
 
 
-def facts(result: "Result") -> dict[str, str]:
+def facts(result: Result) -> dict[str, str]:
     solution = np.asarray(result.solution)
     names = ["cost", "residual", "penalty", *["objective"] * (result.form == "penalty")]
     shown = {"status": _statuses(result.status)}
@@ -21,12 +20,12 @@ def facts(result: "Result") -> dict[str, str]:
     return shown | {"iterations": _span(result.iterations, "d")}
 
 
-def as_text(result: "Result") -> str:
+def as_text(result: Result) -> str:
     (_, status), *rest = facts(result).items()
     return f"<Result {status}: {', '.join(f'{name} {value}' for name, value in rest)}>"
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Result) -> str:
     tables = _table("Result", facts(result))
     if result.solution.ndim == 1 and result.solution.any():
         order = np.argsort(-np.abs(result.solution), kind="stable")[:LARGEST_SHOWN]

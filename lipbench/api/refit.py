@@ -9,8 +9,8 @@ from lipbench.api.labels import by_labels
 from lipbench.api.problem import pose_weighted
 from lipbench.core.arrays import Array, flat
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.support import least_squares_on
 from lipbench.core.errors import require
-from lipbench.core.judging.support import least_squares_on
 from lipbench.core.problem import in_field_of
 from lipbench.costs import L1
 

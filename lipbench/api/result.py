@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +14,28 @@ from lipbench.core.errors import convergence_category
 from lipbench.core.operator import Operator
 from lipbench.core.probing import noise
 
-if TYPE_CHECKING:
-    from lipbench.api.cross_validation import Curve
-
 ADVICE = {
     "iteration_limit": "raise max_iterations",
     "time_limit": "raise time_limit",
     "stalled": 'the solver could get no further: try a larger tol or eps, with solver="auto"',
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The held-out error along the path, with penalty and eps on the whole problem's scale."""
+
+    penalty: Array = field(repr=False)
+    eps: Array = field(repr=False)
+    error: Array = field(repr=False)  # the root mean square, over the measurements held out
+    best: int  # the point that was chosen
+    held_out: int
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the error against the penalty, and return the Matplotlib figure."""
+        from lipbench.api.plots import plot_curve
+
+        return plot_curve(self, axes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +57,7 @@ class Result:
     penalty: Any = None  # in the other forms, the one with the same answer
     objective: Any = None  # the cost, the penalised sum or the residual: what the form minimises
     form: str = "eps"  # or "penalty" or "budget"
-    curve: "Curve | None" = None  # from eps="cv"
+    curve: Curve | None = None  # from eps="cv"
     _labels: tuple[Any, Any] | None = None  # of the columns of A and of x
     _dual: Array | Callable[[], Array] | None = None
 

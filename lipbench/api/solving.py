@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lipbench.api.answers import SCALARS, results, scalars, scaled_duals
 from lipbench.api.closed_form import by_closed_form, closed_form_duals, has_closed_form
 from lipbench.api.cross_validation import cross_validate
 from lipbench.api.folds import as_folds
@@ -25,7 +26,7 @@ from lipbench.api.inputs import (
 from lipbench.api.labels import bounds_by_labels, by_labels, in_order, labels
 from lipbench.api.path import follow_path, own_grid
 from lipbench.api.posing import Posed
-from lipbench.api.problem import SCALARS, one_problem, pose_weighted, results, scalars, scaled_duals
+from lipbench.api.problem import one_problem, pose_weighted
 from lipbench.api.result import Path, Result, warn_unless_optimal
 from lipbench.api.threads import run_all, thread_count
 from lipbench.api.watching import Watch

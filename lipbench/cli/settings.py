@@ -11,7 +11,7 @@ from typing import Any, get_type_hints
 from lipbench.core.arrays import Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, nearest, require
-from lipbench.core.general.composite import Sum
+from lipbench.core.model.composite import Sum
 from lipbench.files.arrays import split_variable
 from lipbench.registry import Registry
 from lipbench.registry.sums import read_sum

@@ -1,5 +1,5 @@
 """The interfaces, and the arithmetic that solvers share. Knows no built-in.
 
-`driving` advances a solver to a verdict, `judging` proves it. `general` extends both to sums of
-analysis costs in a box, and `forms` to a penalty or a budget in place of eps.
+`driving` advances a solver to a verdict, and `certificate` proves it. Both read the `model`, and
+use the linear `algebra` and the margins for `rounding`.
 """

@@ -10,9 +10,9 @@ import numpy as np
 
 from lipbench.core.arrays import ROUNDING, Array, dot, flat, norm, read_only, safe_norm, shorten
 from lipbench.core.cost import Cost, structure_of
-from lipbench.core.forms.objective import Objective, Penalised
-from lipbench.core.general.box import Bounds
-from lipbench.core.general.form import GeneralForm, resolve
+from lipbench.core.model.box import Bounds
+from lipbench.core.model.form import GeneralForm, resolve
+from lipbench.core.model.objective import Objective, Penalised
 from lipbench.core.operator import Counted, Operator
 from lipbench.core.problem import Problem, ProblemSet, in_field_of
 from lipbench.core.structure import Structure
@@ -186,6 +186,9 @@ class Batch:
 
     def atom(self, g: Array) -> Array:
         return flat(self.cost.atom_many(self.shaped(g)))
+
+
+Normal = Callable[[Batch, Array], tuple[Array, Array]]  # from d to A d and A' A d
 
 
 def chunks(problems: Problem | ProblemSet, entries: int) -> Iterator[tuple[slice, Batch]]:

@@ -1,16 +1,15 @@
 """The cost c(f): convex, positively homogeneous, with a compact unit ball."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lipbench.core.arrays import ROUNDING, Array, Shape
+from lipbench.core.operator import Operator
 from lipbench.core.structure import Structure
-
-if TYPE_CHECKING:
-    from lipbench.core.general.terms import Term
 
 
 class Cost:
@@ -91,7 +90,7 @@ class Cost:
     __array_ufunc__ = None  # so that NumPy leaves `number * cost` to us
 
     def __add__(self, other: Any) -> "Cost":
-        from lipbench.core.general.composite import Sum
+        from lipbench.core.model.composite import Sum
 
         return Sum([self, other]) if isinstance(other, Cost) else NotImplemented
 
@@ -100,7 +99,7 @@ class Cost:
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __mul__(self, factor: Any) -> "Cost":
-        from lipbench.core.general.composite import Sum
+        from lipbench.core.model.composite import Sum
 
         return Sum([self], [float(factor)]) if isinstance(factor, Real) else NotImplemented
 
@@ -139,6 +138,15 @@ class Cost:
 
     def _missing(self, method: str) -> NotImplementedError:
         return NotImplementedError(f"the cost {type(self).__name__} needs a method: {method}")
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`weight * cost(operator f)`. Without an operator, the cost is of f itself."""
+
+    cost: Cost
+    operator: Operator | None = None
+    weight: float = 1.0  # zero drops the term, and infinity forces its entries to zero
 
 
 class StackedByProx(Cost):

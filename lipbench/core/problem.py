@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from lipbench.core.arrays import Array, Shape, every, floating, read_only
-from lipbench.core.cost import Cost
+from lipbench.core.cost import Cost, Term
 from lipbench.core.errors import require
-from lipbench.core.general.box import as_bounds
-from lipbench.core.general.terms import Term, leaves_of
+from lipbench.core.model.box import as_bounds
+from lipbench.core.model.terms import leaves_of
 from lipbench.core.operator import Operator
 
 

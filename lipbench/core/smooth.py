@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lipbench.core.algebra.systems import least_squares, require_feasible
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.core.errors import require
-from lipbench.core.judging.certificate import ray_scale
-from lipbench.core.linalg import least_squares, require_feasible
 from lipbench.core.problem import Problem
 
 

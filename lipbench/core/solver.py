@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from lipbench.core.arrays import Array
-from lipbench.core.batch import chunks
+from lipbench.core.batch import Batch, chunks
+from lipbench.core.errors import UnsupportedError
 from lipbench.core.operator import Operator
 from lipbench.core.problem import Problem, ProblemSet
 
@@ -75,6 +76,17 @@ class OneShotSolver(Solver):
         Without it, a benchmark calls `solve` at each eps, starting from the last answer.
         """
         return None
+
+
+def require_supported(solver: Solver, batch: Batch) -> None:
+    if batch.form and not declares_general_form(solver):
+        what = "bounds" if batch.bounds is not None else "a sum of costs of linear maps"
+        raise UnsupportedError(
+            f"this solver has not said that it takes {what}, by takes_general_form = True in its "
+            "own class; use auto, cp, cp-adaptive or csalsa"
+        )
+    if reason := solver.unsupported(batch.tightest):
+        raise UnsupportedError(reason)
 
 
 def declares_general_form(solver: Solver) -> bool:

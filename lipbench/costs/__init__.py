@@ -1,8 +1,8 @@
 """The built-in costs."""
 
 from lipbench.core.cost import Cost
-from lipbench.core.general.composite import Sum
 from lipbench.core.hooks import hookimpl
+from lipbench.core.model.composite import Sum
 from lipbench.core.structure import SingularValueSum, SortedL1, SumOfNorms
 from lipbench.costs.analysis import Analysis
 from lipbench.costs.blocks import Blocks

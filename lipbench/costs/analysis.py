@@ -8,10 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from lipbench.core.arrays import Array, Shape, floating, is_sparse
-from lipbench.core.cost import Cost
+from lipbench.core.cost import Cost, Term
 from lipbench.core.errors import InputError, require
-from lipbench.core.general.composite import CompositeCost
-from lipbench.core.general.terms import Term
+from lipbench.core.model.composite import CompositeCost
 from lipbench.core.operator import Operator
 from lipbench.operators.matrix import Matrix
 from lipbench.operators.wrapped import Wrapped

@@ -7,10 +7,10 @@ from math import prod
 import numpy as np
 
 from lipbench.core.arrays import Shape
-from lipbench.core.cost import Cost
+from lipbench.core.cost import Cost, Term
 from lipbench.core.errors import require
-from lipbench.core.general.composite import CompositeCost, as_costs
-from lipbench.core.general.terms import Selection, Term
+from lipbench.core.model.composite import CompositeCost, as_costs
+from lipbench.core.model.terms import Selection
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 
 from lipbench.core.arrays import Array, Shape, flat
+from lipbench.core.cost import Term
 from lipbench.core.errors import require
-from lipbench.core.general.composite import CompositeCost
-from lipbench.core.general.terms import Term
+from lipbench.core.model.composite import CompositeCost
 from lipbench.core.structure import SumOfNorms
 from lipbench.costs.l1 import L1
 from lipbench.costs.weighted_sum import WeightedSum

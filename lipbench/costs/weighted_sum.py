@@ -8,9 +8,9 @@ import numpy as np
 
 from lipbench import kernels
 from lipbench.core.arrays import Array, Shape, divide, read_only
-from lipbench.core.cost import Cost, StackedCost
+from lipbench.core.cost import Cost, StackedCost, Term
 from lipbench.core.errors import InputError, require
-from lipbench.core.general.terms import Selection, Term
+from lipbench.core.model.terms import Selection
 from lipbench.costs.l1 import L1
 
 Weights = Sequence[float] | Array | None

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipbench.core.arrays import Array, divide, norm
-from lipbench.core.judging.certificate import certify, ray_scale
+from lipbench.core.certificate.certify import certify
+from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.metrics.stacked import Outcomes, StackedMetric
 
 

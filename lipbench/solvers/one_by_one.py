@@ -8,7 +8,8 @@ import numpy as np
 
 from lipbench.core.arrays import Array, as_real, from_real
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
+from lipbench.core.stepping.state import Proposal, State
 
 
 class Step(NamedTuple):

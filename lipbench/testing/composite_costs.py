@@ -8,7 +8,7 @@ import numpy as np
 from lipbench.core.arrays import Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError
-from lipbench.core.general.terms import Leaf, Selection, leaves_of
+from lipbench.core.model.terms import Leaf, Selection, leaves_of
 from lipbench.testing.costs import SHAPES, examine_cost
 from lipbench.testing.findings import Finding, call, close, draw, expect, number
 from lipbench.testing.operators import examine_operator

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from lipbench.core.algebra.systems import cgls, least_squares
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch, chunks
 from lipbench.core.instance import Instance, ProblemFamily
-from lipbench.core.judging.rounding import EXACT
-from lipbench.core.linalg import cgls, least_squares
 from lipbench.core.problem import ProblemSet
+from lipbench.core.rounding import EXACT
 from lipbench.solvers.paper.smooth_form import fit_within_domain
 from lipbench.testing.findings import Finding, call, close, draw, expect, found_by
 from lipbench.testing.operators import examine_operator

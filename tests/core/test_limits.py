@@ -9,7 +9,7 @@ import scipy
 
 import lipbench
 from lipbench.core import limits
-from lipbench.core.factorising import definite_solver
+from lipbench.core.algebra.factorising import definite_solver
 
 
 @pytest.mark.parametrize("solver", ["interior-point", "newton"])

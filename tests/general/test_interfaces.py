@@ -10,8 +10,8 @@ import lipbench
 import lipbench.metrics
 from lipbench import costs, operators
 from lipbench.cli import app
-from lipbench.core.general.merging import OnOrthant, plain_cost
-from lipbench.core.general.terms import leaves_of
+from lipbench.core.model.merging import OnOrthant, plain_cost
+from lipbench.core.model.terms import leaves_of
 from lipbench.testing import check_cost, check_operator, check_solver
 from tests.general.models import Case, steps
 

@@ -11,7 +11,7 @@ import scipy
 
 import lipbench
 from lipbench import costs, operators
-from lipbench.core.judging.certificate import certify
+from lipbench.core.certificate.certify import certify
 from tests.general.models import LABELS, MODELS, Case, steps
 
 SETTINGS = [
@@ -138,8 +138,8 @@ def test_an_operator_that_cannot_see_a_constant_cannot_fit_one():
 
 @pytest.mark.parametrize("order, wrap", [(1, "sparse"), (3, "sparse"), (1, "matrix-free")])
 def test_long_signals_with_large_maps(order, wrap, monkeypatch):
-    monkeypatch.setattr("lipbench.core.general.form.PROBED_ENTRIES", 0)
-    monkeypatch.setattr("lipbench.core.general.pseudoinverse.SVD_ENTRIES", 0)
+    monkeypatch.setattr("lipbench.core.model.form.PROBED_ENTRIES", 0)
+    monkeypatch.setattr("lipbench.core.algebra.pseudoinverse.SVD_ENTRIES", 0)
     x = np.sin(np.arange(40) / 4) + 0.1 * np.random.default_rng(0).standard_normal(40)
     D = scipy.sparse.csr_array(steps(40, order))
     given = D if wrap == "sparse" else scipy.sparse.linalg.aslinearoperator(D)

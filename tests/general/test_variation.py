@@ -10,7 +10,7 @@ import pytest
 import lipbench
 import lipbench.kernels
 from lipbench import costs, operators, problems
-from lipbench.core.judging.certificate import certify
+from lipbench.core.certificate.certify import certify
 from lipbench.problems.collection.scanners import parallel_beams
 from lipbench.solvers.variation.grid import Layout
 from lipbench.solvers.variation.measurements import measurements_of

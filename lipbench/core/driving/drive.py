@@ -6,15 +6,16 @@ import numpy as np
 
 from lipbench.core.arrays import Array, every, some
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
+from lipbench.core.certificate.certify import certify, require_consistent
+from lipbench.core.certificate.dual_repair import repair
+from lipbench.core.certificate.record import Certificate
+from lipbench.core.certificate.support import trim
 from lipbench.core.driving.run import Run
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.judging.certificate import Certificate, certify, require_consistent
-from lipbench.core.judging.dual_repair import repair
-from lipbench.core.judging.support import trim
 from lipbench.core.limits import Limits, Overdue, enforcing, require_time
 from lipbench.core.operator import Counted
 from lipbench.core.solver import Solver
+from lipbench.core.stepping.state import Proposal
 
 STATUSES = ("optimal", "iteration_limit", "time_limit", "stalled")
 OPTIMAL, ITERATION_LIMIT, TIME_LIMIT, STALLED = range(4)

@@ -6,56 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from lipbench.core.arrays import Array, every, norm
+from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.operator import Counted
 from lipbench.core.problem import ProblemSet
-from lipbench.core.solver import Iterate, OneShotSolver, Solver
+from lipbench.core.solver import Iterate, OneShotSolver, Solver, require_supported
+from lipbench.core.stepping.state import Proposal, State
+from lipbench.core.stepping.stepper import Stepper, flattened
+from lipbench.core.stepping.substituted import for_general_form
 
 # glibc hands freed memory back to the system until it has seen a block this large freed. Until
 # then every iteration of every solver pays page faults for its temporaries.
 np.empty(2**24, np.uint8)
 
 
-class Run:
-    """A solver at work on a batch with no trivial problem. All its work happens in `advance`.
-
-    A driver calls `advance`, judges the proposal, and calls `keep` with the rows that are neither
-    accepted nor finished. `tol` reaches only one-shot solvers.
-    """
+class Run(Stepper):
+    """Any kind of solver at work on a batch. `tol` reaches only one-shot solvers."""
 
     def __init__(self, solver: Solver, batch: Batch, tol: float) -> None:
         if reason := solver.unavailable():
             raise UnsupportedError(reason)
         if batch.objective and not takes_penalty(solver):
             raise UnsupportedError("this solver needs an eps, as it lacks takes_penalty = True")
-        if batch.form:
-            from lipbench.core.general.substituted import for_general_form
-
-            solver = for_general_form(solver, batch, tol, _as_batch_solver(solver, tol) is solver)
-        elif reason := solver.unsupported(batch.tightest):
-            raise UnsupportedError(reason)
-        # Solvers ask for the operator's norm in every iteration, and `Counted` keeps it.
-        counted = isinstance(batch.operator, Counted)
-        self.batch = batch if counted else batch.through(Counted(batch.operator))
-        self.rows = np.arange(len(batch))  # of the original batch, still running
-        self._solver = _as_batch_solver(solver, tol)
-        self._state: State | None = None
-
-    def advance(self) -> Proposal:
-        if self._state is None:
-            self._state = self._solver.begin(self.batch)
-            if not isinstance(self._state, State):
-                raise TypeError(f"begin gave {type(self._state).__name__}, not a lipbench.State")
-        return _checked(self._solver.advance(self.batch, self._state), self.batch)
-
-    def keep(self, live: Array) -> None:
-        """Go on with the rows where this mask is true."""
-        if not every(live) and self._state is not None:
-            self.batch, self.rows = self.batch[live], self.rows[live]
-            self._state.keep(live)
+        stepwise = _as_batch_solver(solver, tol)
+        if batch.form and stepwise is solver:
+            variant = stepwise.general_variant()
+            super().__init__(for_general_form(solver, variant, batch, tol), batch)
+        else:
+            require_supported(solver, batch)
+            super().__init__(stepwise, batch)
 
 
 def is_looped(solver: Solver) -> bool:
@@ -123,7 +103,7 @@ class _Once(BatchSolver[State]):
         answers = [self._one(batch)] if len(batch) == 1 else self._many(batch)
         if isinstance(answers, np.ndarray):  # spare a batch mode the loop below
             shape = (len(batch), *batch.operator.input_shape)
-            proposal.solution = _flattened(answers, "answers", shape, batch).reshape(len(batch), -1)
+            proposal.solution = flattened(answers, "answers", shape, batch).reshape(len(batch), -1)
         else:
             for row, answer in zip(range(len(batch)), answers, strict=True):
                 _record(answer, row, batch, proposal)
@@ -148,35 +128,14 @@ class _Once(BatchSolver[State]):
         return None if answers is None else iter(answers)
 
 
-def _checked(now: Proposal, batch: Batch) -> Proposal:
-    """Compiled code will read these arrays, and it checks no bounds."""
-    if not isinstance(now, Proposal):
-        raise TypeError(f"advance gave {type(now).__name__}, not a lipbench.Proposal")
-    for what, array, shape in (
-        ("an iterate", now.solution, (len(batch), batch.unknowns)),
-        ("a dual point", now.dual, batch.x.shape),
-        ("a gap", now.gap, batch.eps.shape),
-        ("a finished mask", now.finished, batch.eps.shape),
-    ):
-        if array is not None and (array.shape != shape or array.dtype.kind == "c"):
-            _flattened(array, what, shape, batch)
-    if batch.form and now.term_duals is not None:
-        shape = len(batch), batch.form.spans[-1].stop
-        if now.term_duals.shape != shape:
-            raise ValueError(
-                f"the solver gave term_duals of shape {now.term_duals.shape}, not {shape}"
-            )
-    return now
-
-
 def _record(answer: Any, row: int, batch: Batch, into: Proposal) -> None:
     if not isinstance(answer, Iterate):
         answer = Iterate(*answer) if isinstance(answer, tuple) else Iterate(answer)
     operator = batch.operator
-    into.solution[row] = _flattened(answer.solution, "an iterate", operator.input_shape, batch)
+    into.solution[row] = flattened(answer.solution, "an iterate", operator.input_shape, batch)
     if answer.dual is not None:
         into.dual = np.zeros_like(batch.x) if into.dual is None else into.dual
-        into.dual[row] = _flattened(answer.dual, "a dual point", operator.output_shape, batch)
+        into.dual[row] = flattened(answer.dual, "a dual point", operator.output_shape, batch)
     if answer.term_duals is not None and batch.form:
         into.term_duals = (
             batch.form.zeros(len(batch)) if into.term_duals is None else into.term_duals
@@ -189,14 +148,3 @@ def _record(answer: Any, row: int, batch: Batch, into: Proposal) -> None:
         if name not in into.diagnostics:
             into.diagnostics[name] = np.full((len(batch), 1), np.nan)
         into.diagnostics[name][row] = value
-
-
-def _flattened(value: Any, what: str, shape: tuple[int, ...], batch: Batch) -> Array:
-    array = np.asarray(value)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"the solver gave {type(value).__name__} as {what}, not an array")
-    if array.shape != tuple(shape):
-        raise ValueError(f"the solver gave {what} of shape {array.shape}, not {tuple(shape)}")
-    if np.iscomplexobj(array) and not np.iscomplexobj(batch.x):
-        raise ValueError(f"the solver gave {what} that is complex, but the problem is real")
-    return array.reshape(-1)

@@ -10,15 +10,15 @@ import numpy as np
 
 from lipbench.core.arrays import Array, safe_norm, some
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.feasibility import check_feasible
+from lipbench.core.certificate.record import remeasure
 from lipbench.core.driving.drive import STALLED, TIME_LIMIT, Solved, drive
 from lipbench.core.driving.run import takes_penalty
+from lipbench.core.driving.search import at_no_cost, search
 from lipbench.core.errors import InfeasibleError, InputError, UnsupportedError, require
-from lipbench.core.forms.search import at_no_cost, search
-from lipbench.core.judging.certificate import RESIDUAL_ACCURACY, remeasure
-from lipbench.core.judging.feasibility import check_feasible
-from lipbench.core.judging.rounding import rounding
 from lipbench.core.limits import Limits, Overdue, enforcing, require_time, solving
 from lipbench.core.operator import Diagonal
+from lipbench.core.rounding import RESIDUAL_ACCURACY, rounding
 from lipbench.core.solver import Solver
 
 # How long to look for a fit to a large problem, in bursts of ten iterations.
@@ -66,10 +66,10 @@ def _solve_constrained(solver: Solver, batch: Batch, limits: Limits, first: int 
     # A point kept from an earlier iteration was measured only as well as its verdict needed.
     if len(kept := ((solved.status > 0) | (solved.iterations > 1)).nonzero()[0]):
         error = rounding(batch).forward * safe_norm(best.solution[kept])
-        if len(vague := kept[(error > RESIDUAL_ACCURACY * best.residual[kept])[:, 0]]):
-            remeasure(batch, best, vague)
+        if len(rough := kept[(error > RESIDUAL_ACCURACY * best.residual[kept])[:, 0]]):
+            remeasure(batch, best, rough)
     if rescaled:
-        for scaled in (best.solution, best.cost, best.residual, best.doubt, best.lower_bound):
+        for scaled in (best.solution, best.cost, best.residual, best.margin, best.lower_bound):
             scaled *= units
     return solved
 

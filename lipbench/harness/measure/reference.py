@@ -12,7 +12,7 @@ from lipbench.harness.jobs import Case, Reference, Rules
 
 if TYPE_CHECKING:
     from lipbench.core.batch import Batch
-    from lipbench.core.judging.certificate import Certificate
+    from lipbench.core.certificate.record import Certificate
     from lipbench.harness.measure.posed_instance import PosedInstance
 
 TIGHTEST = 1e-13  # about what a certificate can prove in double precision

@@ -8,12 +8,12 @@ import numpy as np
 
 from lipbench.core.arrays import Array, read_only
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
 from lipbench.core.driving.run import Run
 from lipbench.core.errors import InputError, UnsupportedError, require
 from lipbench.core.off_the_clock import timed_by
 from lipbench.core.operator import Counted, Operator
 from lipbench.core.solver import Solver
+from lipbench.core.stepping.state import Proposal
 from lipbench.harness.jobs import Journal, Record, Reference, Task
 from lipbench.harness.measure.clock import ITERATIONS, PRODUCTS, Clock, OutOfTime
 from lipbench.harness.measure.judge import Judge

@@ -16,8 +16,8 @@ from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 import lipbench
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, nearest, require
-from lipbench.core.general.composite import Sum
 from lipbench.core.instance import Instance, ProblemFamily
+from lipbench.core.model.composite import Sum
 from lipbench.core.operator import Operator
 from lipbench.core.problem import Problem, ProblemSet
 from lipbench.files.arrays import split_variable

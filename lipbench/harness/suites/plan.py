@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from lipbench.core.errors import InputError, nearest, require
-from lipbench.core.general.box import as_bounds
+from lipbench.core.model.box import as_bounds
 from lipbench.files.guards import total_memory
 from lipbench.harness.jobs import Case, Item, Rules, Task, digest
 from lipbench.harness.machine import size_text

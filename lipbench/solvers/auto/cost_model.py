@@ -7,9 +7,9 @@ from math import isclose, prod
 
 import numpy as np
 
+from lipbench.core.algebra.reduction import real_sides, reducible
 from lipbench.core.arrays import is_sparse
 from lipbench.core.batch import Batch
-from lipbench.core.judging.reduction import real_sides, reducible
 from lipbench.core.operator import frobenius_norm
 from lipbench.core.probing import frame_bound
 from lipbench.core.structure import is_l1

@@ -7,9 +7,9 @@ import numpy as np
 
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.limits import wanted_gap
+from lipbench.core.stepping.state import Proposal
 from lipbench.core.structure import is_l1
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.paper.flips import Flips, FlipsState

@@ -12,10 +12,11 @@ import numpy as np
 
 from lipbench.core.arrays import Array, dot, every, some, spread
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.driving.run import Run
 from lipbench.core.errors import InfeasibleError, UnsupportedError
 from lipbench.core.solver import Solver
+from lipbench.core.stepping.state import Proposal, State
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The part of the rule for methods that need only products."""
 
+from lipbench.core.algebra.least_residual import one_sided
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
-from lipbench.core.judging.least_residual import one_sided
 from lipbench.core.solver import Solver
+from lipbench.core.stepping.state import Proposal
 from lipbench.core.structure import SingularValueSum, is_l1
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.early_exit import (

@@ -3,11 +3,11 @@
 from itertools import islice
 from math import inf, prod
 
+from lipbench.core.algebra.measuring import has_sparse_rows
+from lipbench.core.algebra.normal import DENSE_SIDE
 from lipbench.core.batch import Batch
-from lipbench.core.general.measuring import has_sparse_rows
-from lipbench.core.general.normal import DENSE_SIDE
-from lipbench.core.general.terms import Selection
-from lipbench.core.judging.feasibility import check_feasible
+from lipbench.core.certificate.feasibility import check_feasible
+from lipbench.core.model.terms import Selection
 from lipbench.core.operator import is_tight
 from lipbench.solvers.auto.fallback import Stage, Stages
 from lipbench.solvers.paper.csalsa import CSalsa

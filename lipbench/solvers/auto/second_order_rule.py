@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lipbench.core.algebra.reduction import reducible
 from lipbench.core.arrays import as_real
 from lipbench.core.batch import Batch
-from lipbench.core.judging.reduction import reducible
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.fallback import Stage, Stages
 from lipbench.solvers.ordered.close_fit import CloseFit

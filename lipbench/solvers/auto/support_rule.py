@@ -6,7 +6,7 @@ import numpy as np
 
 from lipbench.core.arrays import is_sparse
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
+from lipbench.core.stepping.state import Proposal
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.early_exit import CROWDED
 from lipbench.solvers.auto.fallback import Stage, Stages

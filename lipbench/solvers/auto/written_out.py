@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.driving.run import Run
 from lipbench.core.operator import Counted
 from lipbench.core.solver import Solver
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.operators.multiplied_out import multiplied_out
 
 

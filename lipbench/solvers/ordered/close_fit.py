@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipbench import kernels
+from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.judging.rounding import inner_radius
 from lipbench.core.limits import require_time
-from lipbench.core.linalg import Linear
+from lipbench.core.rounding import inner_radius
 from lipbench.solvers.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.ordered.ranking import Ranking, estimated_gap, weight_totals
 from lipbench.solvers.second_order.cholesky import dense_solver

@@ -12,9 +12,10 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal, State
+from lipbench.core.certificate.lower.bound import dual_value
+from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.core.errors import require, require_positive
-from lipbench.core.judging.certificate import dual_value, ray_scale
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.solvers.paper.smooth_form import ConeSolver, enter_cone
 from lipbench.solvers.units import squared_norm
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from lipbench.core.arrays import Array, shorten
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.errors import require, require_positive
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.solvers.units import first_guess, first_pair, prox_level, squared_norm, term_level
 
 

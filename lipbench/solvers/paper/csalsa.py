@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 import scipy
 
+from lipbench.core.algebra.normal import NormalEquations
+from lipbench.core.algebra.systems import conjugate_gradients, smaller_gram
 from lipbench.core.arrays import Array, is_sparse, shorten
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.errors import require_positive
-from lipbench.core.general.normal import NormalEquations
 from lipbench.core.limits import interruptible
-from lipbench.core.linalg import conjugate_gradients, smaller_gram
 from lipbench.core.operator import is_tight
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.operators.matrix import multiply
 from lipbench.solvers.units import first_guess, first_pair, prox_level, squared_norm, term_level
 

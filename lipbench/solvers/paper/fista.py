@@ -11,8 +11,9 @@ import numpy as np
 
 from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.errors import require_positive
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.solvers.units import squared_norm
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from lipbench.core.arrays import Array, clip, divide, dot, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
 from lipbench.core.errors import require, require_positive
 from lipbench.core.operator import is_tight
 from lipbench.core.problem import Problem
+from lipbench.core.stepping.state import Proposal
 from lipbench.solvers.paper.smooth_form import (
     ConePoint,
     ConeSolver,

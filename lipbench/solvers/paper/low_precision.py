@@ -10,7 +10,7 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array, as_real, norm
 from lipbench.core.batch import Batch
-from lipbench.core.judging.certificate import ray_scale
+from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.solvers.paper.flips import FlipsState
 from lipbench.solvers.paper.smooth_form import ConePoint
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
-from lipbench.core.judging.dual_repair import repaired_gap
+from lipbench.core.certificate.dual_repair import repaired_gap
 from lipbench.core.problem import Problem
+from lipbench.core.stepping.state import Proposal
 from lipbench.solvers.paper.flips import Flips, FlipsState
 from lipbench.solvers.paper.low_precision import LowPrecisionCopy, RunningProducts
 from lipbench.solvers.paper.smooth_form import approach_cone, fit_into_cone

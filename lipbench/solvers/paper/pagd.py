@@ -10,9 +10,9 @@ import numpy as np
 
 from lipbench.core.arrays import Array, divide, dot
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal
+from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.core.errors import require_positive
-from lipbench.core.judging.certificate import ray_scale
+from lipbench.core.stepping.state import Proposal
 from lipbench.solvers.paper.fista import extrapolate
 from lipbench.solvers.paper.smooth_form import ConePoint, ConeSolver, enter_cone
 from lipbench.solvers.units import squared_norm

@@ -9,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipbench import kernels
+from lipbench.core.algebra.systems import cgls, least_squares, require_feasible
 from lipbench.core.arrays import Array, divide, dot, norm
-from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Normal, S, State
+from lipbench.core.batch import Batch, Normal
+from lipbench.core.batch_solver import BatchSolver, S
+from lipbench.core.certificate.lower.bound import dual_value
+from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.judging.certificate import dual_value, ray_scale
-from lipbench.core.linalg import cgls, least_squares, require_feasible
 from lipbench.core.problem import Problem
+from lipbench.core.stepping.state import State
 
 
 @dataclass

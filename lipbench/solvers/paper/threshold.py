@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lipbench.core.algebra.systems import require_feasible
 from lipbench.core.arrays import flat, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
-from lipbench.core.linalg import require_feasible
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.probing import is_orthonormal
 from lipbench.core.problem import Problem
+from lipbench.core.stepping.state import Proposal, State
 
 
 @dataclass(frozen=True)

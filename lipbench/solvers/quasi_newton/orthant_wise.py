@@ -16,10 +16,11 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array, as_real
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.judging.rounding import EXACT, allowed_residual
 from lipbench.core.problem import Problem
+from lipbench.core.rounding import EXACT, allowed_residual
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.core.structure import SumOfNorms
 from lipbench.solvers.quasi_newton.groups import Groups
 from lipbench.solvers.quasi_newton.products import Point, Products

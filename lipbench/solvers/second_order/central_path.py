@@ -14,7 +14,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from lipbench.core.arrays import Array
-from lipbench.core.judging.certificate import ray_scale
+from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.solvers.one_by_one import Step
 from lipbench.solvers.second_order.epigraph import Epigraph
 from lipbench.solvers.second_order.lorentz import Cones, Scaling

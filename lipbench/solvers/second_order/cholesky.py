@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from lipbench import kernels
+from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import Array
 from lipbench.core.limits import interruptible
-from lipbench.core.linalg import Linear
 
 Pattern = tuple[Array, Array]
 

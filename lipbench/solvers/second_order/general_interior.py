@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import scipy
 
+from lipbench.core.algebra.factorising import indefinite_solver, is_affordable
+from lipbench.core.algebra.measuring import MOST_ENTRIES, measuring_matrix
 from lipbench.core.arrays import Array, as_real, from_real
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.factorising import indefinite_solver, is_affordable
-from lipbench.core.general.form import GeneralForm
-from lipbench.core.general.measuring import MOST_ENTRIES, measuring_matrix
-from lipbench.core.judging.rounding import allowed_residual
+from lipbench.core.model.form import GeneralForm
+from lipbench.core.rounding import allowed_residual
 from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.second_order.lorentz import Cones, Scaling
 

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from lipbench.core.algebra.reduction import real_matrix, reducible, what_is_left
 from lipbench.core.arrays import Array, as_real, is_sparse
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.feasibility import feasible_reduction
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.general.form import on_pairs, stored_matrix
-from lipbench.core.judging.feasibility import feasible_reduction
-from lipbench.core.judging.reduction import real_matrix, reducible, what_is_left
-from lipbench.core.judging.rounding import allowed_residual
+from lipbench.core.model.form import on_pairs, stored_matrix
 from lipbench.core.problem import Problem
+from lipbench.core.rounding import allowed_residual
 from lipbench.solvers.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.second_order.central_path import CentralPath
 from lipbench.solvers.second_order.epigraph import epigraph_of, is_conic

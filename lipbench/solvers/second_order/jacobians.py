@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import ROUNDING, Array, divide, flat, norm, phase
 from lipbench.core.batch import Batch
 from lipbench.core.limits import interruptible
-from lipbench.core.linalg import Linear
 from lipbench.core.structure import SingularValueSum, SortedL1, SumOfNorms
 
 

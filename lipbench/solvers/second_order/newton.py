@@ -16,10 +16,10 @@ from itertools import count
 import numpy as np
 from numpy.linalg import norm
 
+from lipbench.core.algebra.reduction import reducible
 from lipbench.core.arrays import ROUNDING, Array
 from lipbench.core.batch import Batch
-from lipbench.core.judging.feasibility import feasible_reduction, smallest_residual
-from lipbench.core.judging.reduction import reducible
+from lipbench.core.certificate.feasibility import feasible_reduction, smallest_residual
 from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.second_order.newton_spaces import Curvature, Factorised, MatrixFree, Space
 

@@ -10,13 +10,13 @@ from itertools import islice
 import numpy as np
 import scipy
 
+from lipbench.core.algebra.least_residual import BURST, fits, inverse_squares, one_sided
+from lipbench.core.algebra.reduction import Reduced, what_is_left
+from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import Array, as_real, from_real, norm
 from lipbench.core.batch import Batch
-from lipbench.core.judging.certificate import ray_scale
-from lipbench.core.judging.least_residual import BURST, fits, inverse_squares, one_sided
-from lipbench.core.judging.reduction import Reduced, what_is_left
-from lipbench.core.judging.rounding import EXACT
-from lipbench.core.linalg import Linear
+from lipbench.core.certificate.upper.rays import ray_scale
+from lipbench.core.rounding import EXACT
 from lipbench.solvers.second_order.jacobians import jacobian
 
 # Conjugate gradients stop when their residual has shrunk by this factor, or after so many steps.

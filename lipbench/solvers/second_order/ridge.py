@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import scipy
 
+from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import Array, is_sparse
 from lipbench.core.limits import interruptible
-from lipbench.core.linalg import Linear
 from lipbench.solvers.second_order.cholesky import Compressed, Elimination, dense_solver
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]  # from a and b to df and du

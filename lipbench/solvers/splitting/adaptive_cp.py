@@ -9,12 +9,14 @@ import numpy as np
 
 from lipbench import kernels
 from lipbench.core.arrays import Array, as_real, divide, dot, norm
-from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Normal, Proposal, State
-from lipbench.core.forms.objective import Penalised
-from lipbench.core.judging.certificate import dual_value, ray_scale
-from lipbench.core.judging.dual_repair import repaired_gap
-from lipbench.core.judging.rounding import EXACT
+from lipbench.core.batch import Batch, Normal
+from lipbench.core.batch_solver import BatchSolver
+from lipbench.core.certificate.dual_repair import repaired_gap
+from lipbench.core.certificate.lower.bound import dual_value
+from lipbench.core.certificate.upper.rays import ray_scale
+from lipbench.core.model.objective import Penalised
+from lipbench.core.rounding import EXACT
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.solvers.splitting.balance import Balance
 from lipbench.solvers.splitting.general_cp import GeneralAdaptiveCP
 from lipbench.solvers.units import first_pair, prox_level, squared_norm

@@ -10,7 +10,7 @@ import numpy as np
 
 from lipbench import kernels
 from lipbench.core.arrays import Array, as_real, divide, norm
-from lipbench.core.batch_solver import State
+from lipbench.core.stepping.state import State
 
 STEPS = 5  # between the first changes of tau
 

@@ -14,11 +14,12 @@ import numpy as np
 
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
-from lipbench.core.judging.dual_repair import LOSS
+from lipbench.core.batch_solver import BatchSolver
+from lipbench.core.certificate.dual_repair import LOSS
 from lipbench.core.limits import wanted_gap
 from lipbench.core.probing import frame_bound
 from lipbench.core.problem import Problem
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.core.structure import is_l1
 from lipbench.solvers.splitting.adaptive_cp import RELAXATION
 from lipbench.solvers.splitting.balance import STEPS, Balance

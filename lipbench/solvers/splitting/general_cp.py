@@ -15,9 +15,10 @@ import numpy as np
 
 from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
-from lipbench.core.judging.rounding import column_lengths
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.operator import Composition, Diagonal
+from lipbench.core.rounding import column_lengths
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.solvers.units import first_guess, squared_norm, term_level
 
 STEPS = 10  # before the first restart

@@ -13,9 +13,9 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import ROUNDING, Array, as_real, divide, flat
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import State
-from lipbench.core.judging.rounding import rounding
 from lipbench.core.operator import SampledTransform
+from lipbench.core.rounding import rounding
+from lipbench.core.stepping.state import State
 
 NOISE = 3e-6  # a move below this share of u is partly the rounding of single precision
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from lipbench.core.arrays import Array, as_real, divide, dot, norm
 from lipbench.core.batch import Batch
-from lipbench.core.judging.rounding import allowed_residual
 from lipbench.core.limits import wanted_gap
 from lipbench.core.probing import probe
+from lipbench.core.rounding import allowed_residual
 from lipbench.solvers.variation.grid import Grid, Layout
 from lipbench.solvers.variation.measurements import Measurements
 from lipbench.solvers.variation.rounds import Round, dual_side, is_near, nudge, round_length

@@ -9,8 +9,8 @@ import numpy as np
 
 from lipbench import kernels
 from lipbench.core.arrays import Array, Shape
-from lipbench.core.general.box import Box
-from lipbench.core.general.form import GeneralForm
+from lipbench.core.model.box import Box
+from lipbench.core.model.form import GeneralForm
 from lipbench.core.structure import is_l1
 
 # A difference's dual step is one over (level + SLOPE times its size): about the curvature of the

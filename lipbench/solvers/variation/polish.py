@@ -10,7 +10,7 @@ import numpy as np
 
 from lipbench.core.arrays import Array, as_real
 from lipbench.core.batch import Batch
-from lipbench.core.general.box import Box
+from lipbench.core.model.box import Box
 from lipbench.solvers.variation.grid import Grid, Layout
 from lipbench.solvers.variation.measurements import Measurements
 from lipbench.solvers.variation.prox import prox_of

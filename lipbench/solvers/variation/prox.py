@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lipbench.core.arrays import Array, dot
-from lipbench.core.general.form import GeneralForm
+from lipbench.core.model.form import GeneralForm
 from lipbench.solvers.variation.grid import Grid
 
 RELAXATION = 1.7  # of the sweeps

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from lipbench.core.algebra.pseudoinverse import pseudoinverse
 from lipbench.core.arrays import Array, dot
 from lipbench.core.batch import Batch
-from lipbench.core.general.pseudoinverse import pseudoinverse
 from lipbench.core.limits import wanted_gap
 
 ROUND_PIXELS = 2**27  # the most that a round's sweeps may visit, so that limits are heeded

@@ -11,8 +11,9 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array, dot, is_sparse, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
+from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.problem import Problem
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.core.structure import SumOfNorms, is_entrywise
 from lipbench.solvers.working_set.gram import aim, ball_extents
 from lipbench.solvers.working_set.loop import MOST_IDLE

@@ -12,8 +12,8 @@ from lipbench import kernels
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.judging.rounding import EXACT
 from lipbench.core.problem import Problem
+from lipbench.core.rounding import EXACT
 from lipbench.core.structure import SumOfNorms
 from lipbench.solvers.working_set.design import Design
 from lipbench.solvers.working_set.loop import (

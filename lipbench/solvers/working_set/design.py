@@ -15,7 +15,7 @@ from lipbench import kernels
 from lipbench.core.arrays import Array, as_real, floating, in_memory_order, is_sparse
 from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
-from lipbench.core.general.form import on_pairs
+from lipbench.core.model.form import on_pairs
 from lipbench.core.structure import SortedL1, SumOfNorms, is_entrywise
 
 DENSE_SHARE = 0.1  # of nonzeros, past which a sparse matrix is quicker with its zeros written out

@@ -10,9 +10,10 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import Proposal, Sweep
+from lipbench.core.batch_solver import Sweep
 from lipbench.core.errors import UnsupportedError, require_positive
 from lipbench.core.problem import Problem
+from lipbench.core.stepping.state import Proposal
 from lipbench.core.structure import SortedL1, SumOfNorms
 from lipbench.solvers.working_set.clusters import ClusterColumns
 from lipbench.solvers.working_set.design import Design, is_real_l1

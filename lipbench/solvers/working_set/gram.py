@@ -8,7 +8,7 @@ import scipy
 from lipbench import kernels
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
-from lipbench.core.judging.rounding import EXACT
+from lipbench.core.rounding import EXACT
 from lipbench.solvers.working_set.design import Design
 from lipbench.solvers.working_set.loop import Columns, WorkingSetState
 

@@ -12,10 +12,12 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
-from lipbench.core.batch_solver import BatchSolver, Proposal, State
-from lipbench.core.forms.objective import Penalised
-from lipbench.core.judging.certificate import dual_value, ray_scale
-from lipbench.core.judging.rounding import allowed_residual
+from lipbench.core.batch_solver import BatchSolver
+from lipbench.core.certificate.lower.bound import dual_value
+from lipbench.core.certificate.upper.rays import ray_scale
+from lipbench.core.model.objective import Penalised
+from lipbench.core.rounding import allowed_residual
+from lipbench.core.stepping.state import Proposal, State
 from lipbench.solvers.working_set.design import Design
 
 MOST_IDLE = 3  # rounds in a row without a gain: one may still refine the last

@@ -4,7 +4,7 @@ import scipy.sparse
 from scipy.optimize import minimize_scalar
 
 from lipbench import costs, kernels, problems, solve
-from lipbench.core.judging import reduction
+from lipbench.core.algebra import reduction
 from lipbench.solvers.ordered.close_fit import CloseFit
 from lipbench.solvers.ordered.descent import ClusterDescent
 from lipbench.solvers.ordered.ranking import Ranking

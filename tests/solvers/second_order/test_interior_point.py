@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse
 
 from lipbench import InfeasibleError, costs, problems, solve
-from lipbench.core.judging import reduction
+from lipbench.core.algebra import reduction
 from lipbench.problems.sampling import gaussian
 from lipbench.solvers.second_order import interior_point
 from tests.solvers.small import assert_optimal, noisy, optimum

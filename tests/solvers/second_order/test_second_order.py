@@ -4,8 +4,8 @@ import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from lipbench import Problem, costs, solve
+from lipbench.core.algebra import reduction
 from lipbench.core.batch import Batch
-from lipbench.core.judging import reduction
 from lipbench.operators import Matrix
 from lipbench.problems.sampling import gaussian
 from lipbench.solvers.second_order.jacobians import jacobian

@@ -1,0 +1,62 @@
+"""From a solver's dual point to the one that proves most, with the bound that it gives."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lipbench.core.arrays import Array, norm
+from lipbench.core.batch import Batch
+from lipbench.core.certificate.lower.balancing import repaired_duals
+from lipbench.core.certificate.lower.bound import DualPoint, lower_bound
+from lipbench.core.certificate.lower.long_columns import may_have_long_columns, without_long_columns
+from lipbench.core.rounding import careful_polar, rounding
+
+Proof = tuple[DualPoint, Array]
+
+
+def dual_proof(batch: Batch, f: Array, u: Array, p: Array | None, enough: Array) -> Proof:
+    """Repairs are tried until the bound is `enough`. f tells which bounds are active."""
+    if not batch.form:
+        polar = batch.polar(batch.adjoint(u)) + rounding(batch).adjoint * norm(u)
+        return _strongest(batch, [DualPoint.plain(u, polar)], enough) or no_proof(u)
+    # A diverged row must not reach a factorisation.
+    f, u, p = _finite(f), _finite(u), None if p is None else _finite(p)
+    return _strongest(batch, repaired_duals(batch, f, u, p), enough) or no_proof(u)
+
+
+def careful_proof(batch: Batch, u: Array, polar: Array, tol: float) -> Proof:
+    """For a plain problem, with tight margins. `polar` is about that of A' u."""
+    duals = [DualPoint.plain(u, careful_polar(batch, u))]
+    if may_have_long_columns(batch, u, polar, tol):
+        duals.append(without_long_columns(batch, u))
+    return _strongest(batch, duals, np.inf) or no_proof(u)
+
+
+def no_proof(u: Array) -> Proof:
+    return DualPoint.plain(u, np.full((len(u), 1), np.inf)), np.zeros((len(u), 1))
+
+
+def _strongest(batch: Batch, duals: Iterable[DualPoint], enough: Array | float) -> Proof | None:
+    best: Proof | None = None
+    for dual in duals:
+        bound = lower_bound(batch, dual)
+        best = (dual, bound) if best is None else _stronger(best, (dual, bound))
+        if (enough <= best[1]).all():
+            break
+    return best
+
+
+def _stronger(one: Proof, other: Proof) -> Proof:
+    (old, old_bound), (new, new_bound) = one, other
+    higher = new_bound > old_bound
+    dual = DualPoint(
+        u=np.where(higher, new.u, old.u),
+        polar=np.where(higher, new.polar, old.polar),
+        offset=np.where(higher, new.offset, old.offset),
+        drift=np.where(higher, new.drift, old.drift),
+    )
+    return dual, np.maximum(old_bound, new_bound)
+
+
+def _finite(a: Array) -> Array:
+    return a if (is_finite := np.isfinite(a)).all() else np.where(is_finite, a, 0)

@@ -1,0 +1,129 @@
+"""The best bounds on the optimum so far, and the points that prove them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lipbench.core.arrays import Array, divide, every, some
+from lipbench.core.batch import Batch
+from lipbench.core.certificate.lower.bound import DualPoint
+from lipbench.core.rounding import careful_residual
+
+_OF_THE_POINT = "solution", "cost", "residual", "feasible", "margin", "exhausted"
+_OF_THE_BOUND = "dual", "polar", "offset", "drift", "lower_bound"
+
+
+@dataclass(eq=False)
+class Certificate:
+    """For each row: two points, and scalars of shape (B, 1)."""
+
+    solution: Array  # the iterate, moved onto the constraint if its ray meets it
+    cost: Array  # under a penalty or a budget, a bound on the objective
+    residual: Array
+    feasible: Array  # in exact arithmetic
+    # What the upper bound may lack: the rounding of a matrix-free cost, and to first order the
+    # worth of a residual above an eps that counts as zero.
+    margin: Array
+    exhausted: Array  # rounding, and no longer the solver, keeps the gap above tol
+
+    # The fields of the `DualPoint` that proves the lower bound, at any scale.
+    dual: Array
+    polar: Array  # so dual / polar is the constraint's multiplier
+    offset: Array
+    drift: Array
+    lower_bound: Array
+
+    @classmethod
+    def of(
+        cls,
+        dual: DualPoint,
+        lower_bound: Array,
+        *,
+        solution: Array,
+        cost: Array,
+        residual: Array,
+        feasible: Array,
+    ) -> "Certificate":
+        return cls(
+            solution=solution,
+            cost=cost,
+            residual=residual,
+            feasible=feasible,
+            margin=np.zeros(cost.shape),
+            exhausted=np.zeros(cost.shape, bool),
+            dual=dual.u,
+            polar=dual.polar,
+            offset=dual.offset,
+            drift=dual.drift,
+            lower_bound=lower_bound,
+        )
+
+    @classmethod
+    def of_zero(cls, batch: Batch) -> "Certificate":
+        """The point zero, or the nearest to it in the box, and the bound zero."""
+        cost, polar, lower_bound = np.zeros((3, len(batch), 1))
+        zero = cls.of(
+            DualPoint.plain(np.zeros(batch.x.shape, batch.x.dtype), polar),
+            lower_bound,
+            solution=batch.zeros(),
+            cost=cost,
+            residual=batch.length.copy(),
+            feasible=batch.trivial[:, None].copy(),
+        )
+        if batch.form and batch.form.box and not batch.form.box.holds_zero:
+            zero.solution = batch.form.clip(zero.solution)
+            zero.cost, zero.residual = batch.value(zero.solution), np.full_like(cost, np.inf)
+        return zero
+
+    @property
+    def dual_point(self) -> DualPoint:
+        """It serves every form, whichever it was found for."""
+        # Beside a bound of zero, the polar need not have been measured.
+        polar = np.where(self.lower_bound > 0, self.polar, np.inf)
+        return DualPoint(self.dual, polar, self.offset, self.drift)
+
+    @property
+    def gap(self) -> Array:
+        """The relative duality gap; infinite without a feasible point."""
+        return relative_gap(self.cost, self.feasible, self.lower_bound, self.margin)
+
+    def keep_best(self, rows: Array, new: "Certificate") -> tuple[Array, Array]:
+        """Take the better bound and the better point, which need not come from one iterate.
+
+        Returns the gaps and residuals of those rows.
+        """
+        at = slice(None) if len(rows) == len(self.cost) else rows
+        higher = new.lower_bound >= self.lower_bound[at]
+        bound = np.fmax(new.lower_bound, self.lower_bound[at])
+        old_gap = relative_gap(self.cost[at], self.feasible[at], bound, self.margin[at])
+        gap = relative_gap(new.cost, new.feasible, bound, new.margin)
+        unproven = np.isinf(old_gap) & np.isinf(gap)
+        better = np.where(unproven, new.residual <= self.residual[at], gap <= old_gap)
+        better &= np.isfinite(new.cost)
+        self.take(rows, new, better, higher)
+        return np.where(better, gap, old_gap), self.residual[rows]
+
+    def take(self, rows: Array, new: "Certificate", better: Array, higher: Array) -> None:
+        """The new point where it is `better`, and the new bound where it is `higher`."""
+        for names, taken in ((_OF_THE_POINT, better[:, 0]), (_OF_THE_BOUND, higher[:, 0])):
+            whole = np.count_nonzero(taken) == len(self.cost)
+            for name in names:
+                if whole:
+                    setattr(self, name, getattr(new, name))
+                else:
+                    getattr(self, name)[rows[taken]] = getattr(new, name)[taken]
+
+
+def relative_gap(cost: Array, feasible: Array, lower_bound: Array, margin: Array) -> Array:
+    proven = feasible & np.isfinite(cost)
+    if every(proven):
+        return divide(np.abs(cost - lower_bound) + margin, cost)
+    if not some(proven):
+        return np.full(proven.shape, np.inf)
+    cost = np.where(proven, cost, 0)
+    return np.where(proven, divide(np.abs(cost - lower_bound) + margin, cost), np.inf)
+
+
+def remeasure(batch: Batch, certificate: Certificate, rows: Array) -> None:
+    """Make `residual` that of the very point, to the last digits."""
+    certificate.residual[rows] = careful_residual(batch[rows], certificate.solution[rows])[1]
