@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 import scipy
 
-from lipbench.core.arrays import ROUNDING, Array, dot, is_sparse, norm, safe_norm
+from lipbench.core.arrays import ROUNDING, Array, dot, floating, is_sparse, norm, safe_norm
 from lipbench.core.batch import Batch
 from lipbench.core.compensated import careful_dot, careful_product
 from lipbench.core.operator import frobenius_norm, is_tight
@@ -62,8 +62,12 @@ def column_lengths(batch: Batch) -> Array:
         if not batch.operator.has_matrix:
             return np.full(batch.unknowns, batch.operator.norm())
         matrix = batch.operator.matrix()
-        length = scipy.sparse.linalg.norm if is_sparse(matrix) else np.linalg.norm
-        return length(matrix, axis=0).repeat(batch.unknowns // matrix.shape[1])
+        if is_sparse(matrix):
+            lengths = scipy.sparse.linalg.norm(matrix, axis=0)
+        else:  # NumPy's norm would copy the matrix
+            matrix = floating(matrix)
+            lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix.conj()).real)
+        return lengths.repeat(batch.unknowns // matrix.shape[1])
 
     return batch.once("lengths of the columns", measure)
 
