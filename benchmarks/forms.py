@@ -1,14 +1,11 @@
-"""Time `penalty=` against the constrained solve with the same answer, skglm and celer.
+"""Time `penalty=` against the constrained and the budgeted solve with the same answer.
 
     python benchmarks/forms.py [WORD...]
 
-It runs the collection's seen problems whose labels hold one of the words, or else all. lipbench's
-times include its certificate of 1e-6. A peer gets the loosest tolerance at which its objective is
-truly within 1e-6, and neither that search nor the conversion of the matrix is on its clock.
-Infinity stands for a run that did not get there in a few seconds.
+It runs the collection's seen problems whose labels hold one of the words, or else all. The times
+include the certificate of 1e-6. Infinity stands for a run that did not get there in a few seconds.
 """
 
-import multiprocessing
 import sys
 import warnings
 from dataclasses import replace
@@ -17,14 +14,12 @@ from pathlib import Path
 from time import perf_counter
 
 import numpy as np
-from lipbench_peers.celer import Celer
-from lipbench_peers.skglm import Skglm
 
 import lipbench
 from lipbench.harness.suites.plan import make_plan
 from lipbench.harness.suites.suite import read_suite
 
-TOL, LIMIT = 1e-6, 3.0
+LIMIT = 3.0
 
 
 def problems(words):
@@ -46,36 +41,9 @@ def timed(work):
     return min(times), answer
 
 
-def peer_seconds(peer, problem, ours):
-    if peer.unavailable() or peer.misfit(problem):
-        return np.nan
-    fit = peer.fit(problem)
-    first = problem.cost.polar(problem.operator.adjoint(problem.measurement))
-    fit.solve(0.7 * first, None, 1e-4, ours.residual)  # an easy problem, to compile
-    # Compiled code cannot be interrupted, so it runs in a process that can be ended.
-    fork = multiprocessing.get_context("fork")
-    seconds = fork.Value("d", np.inf)
-    process = fork.Process(target=lambda: setattr(seconds, "value", search(fit, problem, ours)))
-    process.start()
-    process.join(2 * LIMIT)
-    process.kill()
-    return seconds.value
-
-
-def search(fit, problem, ours):
-    for tol in 10.0 ** -np.arange(2, 13, 2):
-        work = partial(fit.solve, ours.penalty, None, tol, ours.residual)
-        seconds, f = timed(work)
-        f = fit.form.unknown(f)
-        residual = np.linalg.norm(problem.measurement - problem.operator.apply(f))
-        if residual**2 / 2 + ours.penalty * problem.cost.value(f) <= ours.objective * (1 + TOL):
-            return seconds
-    return np.inf
-
-
 def main(words):
     warnings.simplefilter("ignore")
-    print(f"{'seconds':28}{'penalty':>9}{'eps':>9}{'budget':>9}{'skglm':>9}{'celer':>9}")
+    print(f"{'seconds':28}{'penalty':>9}{'eps':>9}{'budget':>9}")
     rows = []
     for label, p in problems(words):
         if not p.eps:  # an exact fit has no penalty
@@ -88,7 +56,6 @@ def main(words):
         penalised = timed(partial(solve, penalty=constrained[1].penalty))
         runs = penalised, constrained, timed(partial(solve, budget=constrained[1].cost))
         rows.append([seconds if result.status == "optimal" else np.inf for seconds, result in runs])
-        rows[-1] += [peer_seconds(peer, p, penalised[1]) for peer in (Skglm(), Celer())]
         print(f"{label:28}" + "".join(f"{seconds:9.4f}" for seconds in rows[-1]), flush=True)
     ratios = np.array(rows)[:, 1:] / np.array(rows)[:, :1]
     print(
