@@ -1,5 +1,6 @@
 """No test here is timed: each holds the slow work back until the solve has returned."""
 
+import signal
 from _thread import interrupt_main
 from threading import Event
 
@@ -79,7 +80,15 @@ def test_a_certificate_does_without_a_factorisation_when_time_is_up(form, monkey
     assert (result.status, result.lower_bound) == ("time_limit", 0)
 
 
-def test_ctrl_c_leaves_a_factorisation_behind(monkeypatch):
+@pytest.fixture
+def heeding_ctrl_c():
+    """A shell starts a background job with that signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_leaves_a_factorisation_behind(monkeypatch, heeding_ctrl_c):
     returned = Event()
 
     def endless(*_):
