@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
+from scipy.optimize import lsq_linear
 from scipy.sparse.linalg import aslinearoperator
 
 import lipbench
@@ -195,6 +196,14 @@ class Case:
         if f.value is None:
             return np.inf, np.inf
         return self.measured(self._inside(f.value))
+
+    def least_residual(self):
+        """Clarabel's, or where that fails, SciPy's within the bounds."""
+        if (least := self.witness("residual")[1]) < np.inf:
+            return least
+        sides = self.lower * self.units, self.upper * self.units
+        fit = lsq_linear(self.A / self.units, self.x, sides, "bvls")
+        return np.linalg.norm(fit.fun)
 
     def _inside(self, f):
         f = np.clip(f, self.lower, self.upper)

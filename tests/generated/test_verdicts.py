@@ -42,7 +42,7 @@ def verdict(case):
     try:
         status, *numbers = answer(case, data, keywords)
     except lipbench.InfeasibleError as error:
-        status, least = "infeasible", case.witness("residual")[1]
+        status, least = "infeasible", case.least_residual()
         assert least > case.level
         assert error.smallest_residual == pytest.approx(least, rel=1e-4)
     except lipbench.InputError as error:
