@@ -53,9 +53,8 @@ _NAMES = {
     "api.denoise": "denoise",
     "core.batch": "Batch",
     "core.batch_solver": "BatchSolver",
-    "core.cost": "Cost Term",
     "core.errors": "ConvergenceWarning InfeasibleError InputError UnsupportedError",
-    "core.model.composite": "CompositeCost",
+    "core.model.composite": "CompositeCost Cost Term",  # which gives a cost its + and *
     "core.hooks": "hookimpl",
     "core.instance": "Instance ProblemFamily",
     "core.metric": "Metric Outcome",

@@ -56,10 +56,7 @@ def scalars(solved: Solved, batch: Batch) -> Array:
 @np.errstate(all="ignore")
 def scaled_duals(batch: Batch, best: Certificate) -> Array:
     """On the scale at which they solve the dual problem."""
-    if batch.objective:
-        scale = batch.objective.multiplier(cut_of(batch, best.dual_point))
-    else:
-        scale = divide(1.0, best.polar)
+    scale = batch.minimised.multiplier(cut_of(batch, best.dual_point))
     return np.where(best.lower_bound > 0, scale * best.dual, 0)
 
 

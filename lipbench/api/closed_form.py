@@ -5,8 +5,8 @@ import numpy as np
 from lipbench import kernels
 from lipbench.core.arrays import Array, Shape, divide, flat
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.along_ray import tiled_matrix
 from lipbench.core.certificate.certify import certify
-from lipbench.core.certificate.tiled import tiled_matrix
 from lipbench.core.driving.drive import OPTIMAL, Solved
 from lipbench.core.probing import is_orthonormal
 from lipbench.core.solver import Solver

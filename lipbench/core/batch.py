@@ -12,7 +12,7 @@ from lipbench.core.arrays import ROUNDING, Array, dot, flat, norm, read_only, sa
 from lipbench.core.cost import Cost, structure_of
 from lipbench.core.model.box import Bounds
 from lipbench.core.model.form import GeneralForm, resolve
-from lipbench.core.model.objective import Objective, Penalised
+from lipbench.core.model.objective import Constrained, Objective, Penalised
 from lipbench.core.operator import Counted, Operator
 from lipbench.core.problem import Problem, ProblemSet, in_field_of
 from lipbench.core.structure import Structure
@@ -112,9 +112,8 @@ class Batch:
 
     @property
     def minimised(self) -> Objective:
-        """`objective`, for code that only meets problems that have one."""
-        assert self.objective is not None
-        return self.objective
+        """The form, whichever of the three it is."""
+        return self.objective or Constrained(self.eps)
 
     @property
     def fixed_penalty(self) -> Array | None:
@@ -169,6 +168,10 @@ class Batch:
         if self.form:
             return self.form.value(f)
         return self.cost.value_many(self.shaped(f))[:, None]
+
+    def clip(self, f: Array) -> Array:
+        """The nearest point of the box."""
+        return self.form.clip(f) if self.form else f
 
     def polar(self, g: Array) -> Array:
         return self.cost.polar_many(self.shaped(g))[:, None]

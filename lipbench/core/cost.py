@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -87,21 +87,19 @@ class Cost:
         """The costs of linear maps that this is the sum of, or None if it is a plain cost."""
         return None
 
+    # What + and * make. That is a subclass, so `model.composite` sets it.
+    _sum: ClassVar[Callable[..., "Cost"]]
     __array_ufunc__ = None  # so that NumPy leaves `number * cost` to us
 
     def __add__(self, other: Any) -> "Cost":
-        from lipbench.core.model.composite import Sum
-
-        return Sum([self, other]) if isinstance(other, Cost) else NotImplemented
+        return Cost._sum([self, other]) if isinstance(other, Cost) else NotImplemented
 
     def __radd__(self, other: Any) -> "Cost":
         """For the built-in `sum`, which starts from zero."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __mul__(self, factor: Any) -> "Cost":
-        from lipbench.core.model.composite import Sum
-
-        return Sum([self], [float(factor)]) if isinstance(factor, Real) else NotImplemented
+        return Cost._sum([self], [float(factor)]) if isinstance(factor, Real) else NotImplemented
 
     __rmul__ = __mul__
 

@@ -77,6 +77,15 @@ def product_sizes(batch: Batch, f: Array) -> Array:
     return column_lengths(batch) * np.abs(f)
 
 
+def residual_bound(batch: Batch, f: Array, residual: Array) -> Array:
+    """On the true norm(x - A f), from the one that a plain product gave.
+
+    Beside the product's error, the subtraction, the m squares and the root are each rounded.
+    """
+    sums = (4 + batch.x.shape[1]) * ROUNDING
+    return residual * (1 + sums) + rounding(batch).forward * safe_norm(f)
+
+
 def careful_residual(batch: Batch, f: Array) -> tuple[Array, Array, Array]:
     """x - A f, its norm, and a bound on the true norm."""
     if batch.operator.has_matrix:

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lipbench
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.along_ray import tiled_matrix
 from lipbench.core.certificate.certify import certify
 from lipbench.core.certificate.record import Certificate
-from lipbench.core.certificate.tiled import tiled_matrix
 from lipbench.costs import L1
 from lipbench.operators import Matrix
 from tests.solvers.small import optimum

@@ -8,10 +8,14 @@ import numpy as np
 
 from lipbench.core.arrays import Array, norm
 from lipbench.core.batch import Batch
-from lipbench.core.certificate.general import certify_general
-from lipbench.core.certificate.objective import certify_objective
-from lipbench.core.certificate.plain import certify_plain
+from lipbench.core.certificate import along_ray
+from lipbench.core.certificate.care import is_exhausted, with_care
+from lipbench.core.certificate.lower.bound import DualPoint, lower_bound
+from lipbench.core.certificate.lower.dual import Proof, dual_proof, no_proof
 from lipbench.core.certificate.record import Certificate
+from lipbench.core.certificate.upper.affordable import affordable_point
+from lipbench.core.certificate.upper.candidate import Candidate
+from lipbench.core.certificate.upper.feasible import feasible_point
 from lipbench.core.errors import InputError
 from lipbench.core.rounding import allowed_residual
 
@@ -20,22 +24,59 @@ from lipbench.core.rounding import allowed_residual
 def certify(
     batch: Batch,
     f: Array,
-    dual: Array | None = None,
+    dual: Array | DualPoint | None = None,
     tol: float = 0.0,
     *,
     term_duals: Array | None = None,
     overwrite: bool = False,
+    cheap: Array | None = None,
 ) -> Certificate:
     """Judge f with fresh products. Without a dual point, the residual serves as one.
 
-    Care is taken where it may bring the gap within `tol`, or halve it. With `overwrite`, f may
-    become the solution, and the dual point may be left out.
+    Args:
+        dual: A `DualPoint` has been measured already, perhaps for another form.
+        tol: Care is taken where it may bring the gap within this, or halve it.
+        overwrite: Whether f may become the solution, and the dual point be left out.
+        cheap: A point within the budget, towards which f moves if it is over.
     """
+    if not (batch.form or batch.objective or isinstance(dual, DualPoint)):
+        point, proof = along_ray.bounds(batch, f, dual, overwrite)
+        return with_care(batch, point, proof, tol)
+
+    f = f.astype(batch.x.dtype)
+    diverged = ~np.isfinite(f).all(axis=1, keepdims=True)
+    if diverged.any():  # such a row must not reach a factorisation
+        f = np.where(diverged, 0, f)
+
+    point = affordable_point(batch, f, cheap) if batch.objective else Candidate.near(batch, f, tol)
+    proof = _proof(batch, point, dual, term_duals, tol)
     if batch.objective:
-        return certify_objective(batch, f, dual, term_duals, tol)
+        new = with_care(batch, point, proof, tol)
+    else:  # the search for a feasible point takes its own care
+        point = feasible_point(batch, point, proof.bound, tol, _is_idle(point, dual))
+        new = Certificate.of(batch, point, proof)
     if batch.form:
-        return certify_general(batch, f, dual, term_duals, tol)
-    return certify_plain(batch, f, dual, tol, overwrite)
+        new.exhausted |= is_exhausted(batch, new, tol)
+    if diverged.any():
+        new.disown(diverged)
+    return new
+
+
+def _is_idle(point: Candidate, dual: Array | DualPoint | None) -> bool:
+    """Whether time ran out before the first iterate. The set-up of a proof is then spared."""
+    return dual is None and not point.f.any()
+
+
+def _proof(
+    batch: Batch, point: Candidate, u: Array | DualPoint | None, p: Array | None, tol: float
+) -> Proof:
+    if isinstance(u, DualPoint):
+        return Proof(u, lower_bound(batch, u))
+    if _is_idle(point, u) and not batch.objective:
+        return no_proof(point.r)
+    u, p = (point.r, None) if u is None else (u.astype(batch.x.dtype), p)
+    enough = batch.minimised.value(point.bound, point.cost) * (1 - tol / 2)
+    return dual_proof(batch, point.f, u, p, enough)
 
 
 def require_consistent(batch: Batch, best: Certificate, tol: float) -> None:

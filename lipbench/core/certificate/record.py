@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import Array, divide, every, some
+from lipbench.core.arrays import ROUNDING, Array, divide, every, norm, some
 from lipbench.core.batch import Batch
 from lipbench.core.certificate.lower.bound import DualPoint
-from lipbench.core.rounding import careful_residual
+from lipbench.core.certificate.lower.dual import Proof
+from lipbench.core.certificate.upper.candidate import Candidate
+from lipbench.core.model.objective import Budgeted
+from lipbench.core.rounding import EXACT, careful_residual, exact_fit
 
 _OF_THE_POINT = "solution", "cost", "residual", "feasible", "margin", "exhausted"
 _OF_THE_BOUND = "dual", "polar", "offset", "drift", "lower_bound"
@@ -34,25 +37,36 @@ class Certificate:
     lower_bound: Array
 
     @classmethod
-    def of(
-        cls,
-        dual: DualPoint,
-        lower_bound: Array,
-        *,
-        solution: Array,
-        cost: Array,
-        residual: Array,
-        feasible: Array,
-    ) -> "Certificate":
+    def of(cls, batch: Batch, point: Candidate, proof: Proof) -> "Certificate":
+        """What a point and a dual point prove of the problem's form."""
+        dual, lower_bound = proof
+        objective, polar = batch.minimised, dual.polar
+        margin = np.zeros(point.cost.shape)
+        if batch.objective:
+            value = objective.value(point.bound, point.cost) * (1 + 2 * ROUNDING)
+            feasible = np.isfinite(value + point.cost) & objective.affords(point.cost)
+            # No relative gap can be proved to an optimum of zero, so an exact fit counts as one.
+            if_exact = objective.value(np.zeros_like(value), point.cost)
+            is_zero = (point.bound <= _exact_fit(batch)) & (if_exact == 0)
+            value, lower_bound = np.where(is_zero, 0, value), np.where(is_zero, 0, lower_bound)
+        else:
+            value, feasible = point.cost, point.is_feasible(batch)
+            if batch.form:
+                polar = np.where(lower_bound > 0, polar, 0)  # or it would suggest a penalty
+                margin += batch.form.value_error(point.f)
+            if some(point.bound > batch.eps):
+                size = norm(dual.u) if dual.u.size else point.residual
+                price = objective.price(point.residual, size, polar)
+                margin += np.maximum(point.bound - batch.eps, 0) * price
         return cls(
-            solution=solution,
-            cost=cost,
-            residual=residual,
+            solution=point.f,
+            cost=value,
+            residual=point.residual,
             feasible=feasible,
-            margin=np.zeros(cost.shape),
-            exhausted=np.zeros(cost.shape, bool),
+            margin=margin,
+            exhausted=np.zeros(value.shape, bool),
             dual=dual.u,
-            polar=dual.polar,
+            polar=polar,
             offset=dual.offset,
             drift=dual.drift,
             lower_bound=lower_bound,
@@ -61,19 +75,24 @@ class Certificate:
     @classmethod
     def of_zero(cls, batch: Batch) -> "Certificate":
         """The point zero, or the nearest to it in the box, and the bound zero."""
-        cost, polar, lower_bound = np.zeros((3, len(batch), 1))
-        zero = cls.of(
-            DualPoint.plain(np.zeros(batch.x.shape, batch.x.dtype), polar),
-            lower_bound,
-            solution=batch.zeros(),
-            cost=cost,
-            residual=batch.length.copy(),
-            feasible=batch.trivial[:, None].copy(),
-        )
+        cost, margin, polar, offset, drift, lower_bound = np.zeros((6, len(batch), 1))
+        solution, residual = batch.zeros(), batch.length.copy()
         if batch.form and batch.form.box and not batch.form.box.holds_zero:
-            zero.solution = batch.form.clip(zero.solution)
-            zero.cost, zero.residual = batch.value(zero.solution), np.full_like(cost, np.inf)
-        return zero
+            solution = batch.clip(solution)
+            cost, residual = batch.value(solution), np.full_like(cost, np.inf)
+        return cls(
+            solution=solution,
+            cost=cost,
+            residual=residual,
+            feasible=batch.trivial[:, None].copy(),
+            margin=margin,
+            exhausted=np.zeros(cost.shape, bool),
+            dual=np.zeros(batch.x.shape, batch.x.dtype),
+            polar=polar,
+            offset=offset,
+            drift=drift,
+            lower_bound=lower_bound,
+        )
 
     @property
     def dual_point(self) -> DualPoint:
@@ -112,6 +131,24 @@ class Certificate:
                     setattr(self, name, getattr(new, name))
                 else:
                     getattr(self, name)[rows[taken]] = getattr(new, name)[taken]
+
+    def replace(self, rows: Array, new: "Certificate") -> None:
+        for name in (*_OF_THE_POINT, *_OF_THE_BOUND):
+            if (values := getattr(self, name)).size:  # the dual point may have been left out
+                values[rows] = getattr(new, name)
+
+    def disown(self, diverged: Array) -> None:
+        """In these rows the point is not the solver's, which had diverged."""
+        self.cost = np.where(diverged, np.nan, self.cost)
+        self.residual = np.where(diverged, np.nan, self.residual)
+        self.feasible &= ~diverged
+
+
+def _exact_fit(batch: Batch) -> Array:
+    """A budget's objective is the residual itself, which is held to what eps = 0 allows."""
+    if isinstance(batch.objective, Budgeted):
+        return np.maximum(exact_fit(batch), EXACT * batch.length)
+    return exact_fit(batch)
 
 
 def relative_gap(cost: Array, feasible: Array, lower_bound: Array, margin: Array) -> Array:

@@ -18,7 +18,7 @@ import numpy as np
 from lipbench.core.algebra.least_residual import fits
 from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
-from lipbench.core.certificate.objective import certify_objective
+from lipbench.core.certificate.certify import certify
 from lipbench.core.certificate.record import Certificate
 from lipbench.core.certificate.upper.zero_cost import free_fits
 from lipbench.core.driving.drive import ITERATION_LIMIT, OPTIMAL, STALLED, TIME_LIMIT, Solved
@@ -39,7 +39,7 @@ FIT_STEPS = 300
 def at_no_cost(batch: Batch, tol: float) -> Solved:
     """The curve's first point: the best fit that costs nothing, which may be the answer."""
     fits = unless_overdue(lambda: free_fits(batch)) if batch.form else None
-    best, *others = (certify_objective(batch, f, None, None, tol) for f in fits or [batch.zeros()])
+    best, *others = (certify(batch, f, tol=tol) for f in fits or [batch.zeros()])
     count = len(batch)
     for other in others:
         best.keep_best(np.arange(count), other)
@@ -115,7 +115,7 @@ def search(solve: Solve, batch: Batch, limits: Limits, solved: Solved, by_penalt
             solved.iterations[s.rows] += found.iterations
             solved.products[s.rows] += found.products + 2
             dual = found.best.dual_point
-            new = certify_objective(part, found.best.solution, dual, None, limits.tol, s.cheap)
+            new = certify(part, found.best.solution, dual, limits.tol, cheap=s.cheap)
             solved.best.keep_best(s.rows, new)
             _learn(part, s, Point.of(part, found.best), level, by_penalty)
             gained = solved.best.gap[s.rows] < gap / 2
@@ -241,7 +241,7 @@ def _try_least_squares(
         if not limits.expired():
             one = batch[row : row + 1]
             f, _, steps = _fit(one, s.at.f[row, None], FIT_STEPS, limits)
-            solved.best.keep_best(s.rows[[row]], certify_objective(one, f, None, None, limits.tol))
+            solved.best.keep_best(s.rows[[row]], certify(one, f, tol=limits.tol))
             solved.products[s.rows[row]] += 2 * steps
 
 

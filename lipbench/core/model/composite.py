@@ -96,6 +96,9 @@ class Sum(CompositeCost):
         return [Term(cost, weight=weight) for cost, weight in pairs]
 
 
+Cost._sum = Sum
+
+
 def as_costs(given: Sequence[Cost]) -> tuple[Cost, ...]:
     costs = tuple(given) if np.iterable(given) else ()
     valid = costs and all(isinstance(cost, Cost) for cost in costs)

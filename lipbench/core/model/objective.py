@@ -1,4 +1,4 @@
-"""What the penalised and budget forms minimise, and the bound that a dual point gives each."""
+"""What each of the three forms minimises, and the bound that a dual point gives each."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -22,12 +22,19 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    level: Array  # the penalty or the budget of each problem, of shape (B, 1)
+    level: Array  # the eps, penalty or budget of each problem, of shape (B, 1)
 
     def __getitem__(self, rows: Array | slice) -> Self:
         return type(self)(self.level[rows])
 
     def value(self, residual: Array, cost: Array) -> Array:
+        raise NotImplementedError
+
+    def affords(self, cost: Array) -> Array | bool:
+        return True
+
+    def price(self, residual: Array, size: Array, polar: Array) -> Array:
+        """What a unit of residual is worth in the objective, given those two of a `Cut`."""
         raise NotImplementedError
 
     def multiplier(self, cut: Cut) -> Array:
@@ -38,6 +45,25 @@ class Objective:
         raise NotImplementedError
 
 
+class Constrained(Objective):
+    """Minimise c(f) subject to norm(x - A f) <= level.
+
+    That is at least <u, x> - level norm(u), for any u with polar(A' u) <= 1.
+    """
+
+    def value(self, residual: Array, cost: Array) -> Array:
+        return cost
+
+    def price(self, residual: Array, size: Array, polar: Array) -> Array:
+        return divide(size, polar)
+
+    def multiplier(self, cut: Cut) -> Array:
+        return divide(1.0, cut.polar)
+
+    def lower_bound(self, cut: Cut) -> Array:
+        return np.fmax(divide(cut.height - self.level * cut.size, cut.polar), 0)
+
+
 class Penalised(Objective):
     """Minimise norm(x - A f)^2 / 2 + level c(f).
 
@@ -46,6 +72,9 @@ class Penalised(Objective):
 
     def value(self, residual: Array, cost: Array) -> Array:
         return residual**2 / 2 + self.level * cost
+
+    def price(self, residual: Array, size: Array, polar: Array) -> Array:
+        return residual
 
     def multiplier(self, cut: Cut) -> Array:
         most = divide(self.level, cut.polar, np.inf) * (1 - 2 * ROUNDING)
@@ -69,6 +98,12 @@ class Budgeted(Objective):
 
     def value(self, residual: Array, cost: Array) -> Array:
         return residual.copy()
+
+    def affords(self, cost: Array) -> Array:
+        return cost <= self.level
+
+    def price(self, residual: Array, size: Array, polar: Array) -> Array:
+        return np.ones_like(residual)
 
     def multiplier(self, cut: Cut) -> Array:
         return divide(1.0, cut.size)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import ROUNDING, Array, divide, dot, norm
+from lipbench.core.arrays import ROUNDING, Array, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.compensated import careful_dot
 from lipbench.core.model.objective import Cut
@@ -33,6 +33,9 @@ class DualPoint:
     @classmethod
     def plain(cls, u: Array, polar: Array) -> "DualPoint":
         return cls(u, polar, offset=np.zeros_like(polar), drift=np.zeros_like(polar))
+
+    def __getitem__(self, rows: Array) -> "DualPoint":
+        return DualPoint(self.u[rows], self.polar[rows], self.offset[rows], self.drift[rows])
 
 
 def cut_of(batch: Batch, dual: DualPoint) -> Cut:
@@ -57,15 +60,9 @@ def quick_cut(batch: Batch, size: Array, ux: Array, polar: Array) -> Cut:
     return Cut(size, polar, np.where(size < UNDERFLOW, 0, ux - margin))
 
 
-def bound_of(batch: Batch, cut: Cut) -> Array:
-    """On what the problem's form minimises."""
-    if batch.objective:
-        return batch.objective.lower_bound(cut)
-    return np.fmax(divide(cut.height - batch.eps * cut.size, cut.polar), 0)
-
-
 def lower_bound(batch: Batch, dual: DualPoint) -> Array:
-    return bound_of(batch, cut_of(batch, dual))
+    """On what the problem's form minimises."""
+    return batch.minimised.lower_bound(cut_of(batch, dual))
 
 
 def dual_value(batch: Batch, u: Array) -> Array:

@@ -1,6 +1,7 @@
 """From a solver's dual point to the one that proves most, with the bound that it gives."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from lipbench.core.certificate.lower.bound import DualPoint, lower_bound
 from lipbench.core.certificate.lower.long_columns import may_have_long_columns, without_long_columns
 from lipbench.core.rounding import careful_polar, rounding
 
-Proof = tuple[DualPoint, Array]
+
+class Proof(NamedTuple):
+    dual: DualPoint
+    bound: Array
 
 
 def dual_proof(batch: Batch, f: Array, u: Array, p: Array | None, enough: Array) -> Proof:
@@ -20,7 +24,7 @@ def dual_proof(batch: Batch, f: Array, u: Array, p: Array | None, enough: Array)
         polar = batch.polar(batch.adjoint(u)) + rounding(batch).adjoint * norm(u)
         return _strongest(batch, [DualPoint.plain(u, polar)], enough) or no_proof(u)
     # A diverged row must not reach a factorisation.
-    f, u, p = _finite(f), _finite(u), None if p is None else _finite(p)
+    u, p = _finite(u), None if p is None else _finite(p)
     return _strongest(batch, repaired_duals(batch, f, u, p), enough) or no_proof(u)
 
 
@@ -33,15 +37,15 @@ def careful_proof(batch: Batch, u: Array, polar: Array, tol: float) -> Proof:
 
 
 def no_proof(u: Array) -> Proof:
-    return DualPoint.plain(u, np.full((len(u), 1), np.inf)), np.zeros((len(u), 1))
+    return Proof(DualPoint.plain(u, np.full((len(u), 1), np.inf)), np.zeros((len(u), 1)))
 
 
 def _strongest(batch: Batch, duals: Iterable[DualPoint], enough: Array | float) -> Proof | None:
     best: Proof | None = None
     for dual in duals:
-        bound = lower_bound(batch, dual)
-        best = (dual, bound) if best is None else _stronger(best, (dual, bound))
-        if (enough <= best[1]).all():
+        proof = Proof(dual, lower_bound(batch, dual))
+        best = proof if best is None else _stronger(best, proof)
+        if (enough <= best.bound).all():
             break
     return best
 
@@ -55,7 +59,7 @@ def _stronger(one: Proof, other: Proof) -> Proof:
         offset=np.where(higher, new.offset, old.offset),
         drift=np.where(higher, new.drift, old.drift),
     )
-    return dual, np.maximum(old_bound, new_bound)
+    return Proof(dual, np.maximum(old_bound, new_bound))
 
 
 def _finite(a: Array) -> Array:

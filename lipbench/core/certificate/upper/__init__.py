@@ -1,5 +1,6 @@
-"""The upper bound: a point that is feasible in exact arithmetic.
+"""The upper bound: a point that is admissible in exact arithmetic.
 
-A `candidate` moves along `rays` or by descent. `restoration` takes it the last roundings of the
-way, and `zero_cost` finds one that costs nothing.
+A `candidate` is made `feasible` for an eps, along `rays` or by descent, or `affordable` for a
+budget. `restoration` takes it the last roundings of the way, and `zero_cost` finds one that costs
+nothing.
 """

@@ -1,35 +1,60 @@
-"""From a solver's iterate to a point that is in the box and within eps, in exact arithmetic."""
+"""A point of the box, with what has been measured of it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lipbench.core.arrays import ROUNDING, Array, divide, dot, norm
+from lipbench.core.arrays import ROUNDING, Array, norm, safe_norm
 from lipbench.core.batch import Batch
-from lipbench.core.certificate.upper.rays import ray_scale
-from lipbench.core.rounding import allowed_residual, careful_residual, exact_fit, rounding
+from lipbench.core.rounding import (
+    RESIDUAL_ACCURACY,
+    allowed_residual,
+    careful_residual,
+    exact_fit,
+    residual_bound,
+    rounding,
+)
 
 
 @dataclass(eq=False)
 class Candidate:
-    """A point of the box."""
-
     f: Array
     r: Array  # x - A f
     residual: Array
     bound: Array  # on the true residual
     cost: Array
+    # The part of `bound` by which a point that costs nothing, and stands for f, may miss by more.
+    shift: Array | float = 0.0
 
     @classmethod
-    def at(cls, batch: Batch, f: Array, accuracy: float) -> "Candidate":
-        """The residual is measured with care if it could be wrong by this share of eps."""
-        error = rounding(batch).forward * norm(f) + 4 * ROUNDING * batch.length
+    def careful(cls, batch: Batch, f: Array) -> "Candidate":
+        return cls(f, *careful_residual(batch, f), batch.value(f))
+
+    @classmethod
+    def near(cls, batch: Batch, f: Array, tol: float) -> "Candidate":
+        """The nearest in the box, measured well enough to tell a gap of `tol` under an eps."""
+        f, accuracy = batch.clip(f), min(RESIDUAL_ACCURACY, max(tol / 100, 1e-10))
+        error = rounding(batch).forward * safe_norm(f) + 4 * ROUNDING * batch.length
         if (error > accuracy * allowed_residual(batch)).any():
-            return cls(f, *careful_residual(batch, f), batch.value(f))
+            return cls.careful(batch, f)
         r = batch.x - batch.forward(f)
         residual = norm(r)
-        bound = residual * (1 + (4 + r.shape[1] ** 0.5) * ROUNDING) + error
-        return cls(f, r, residual, bound, batch.value(f))
+        return cls(f, r, residual, residual_bound(batch, f, residual), batch.value(f))
+
+    def __getitem__(self, rows: Array | slice) -> "Candidate":
+        return Candidate(
+            f=self.f[rows],
+            r=self.r[rows],
+            residual=self.residual[rows],
+            bound=self.bound[rows],
+            cost=self.cost[rows],
+            shift=np.broadcast_to(self.shift, self.cost.shape)[rows],
+        )
+
+    @property
+    def error(self) -> Array:
+        """How far the true residual may be above the measured one."""
+        return self.bound - self.residual
 
     def is_feasible(self, batch: Batch) -> Array:
         # Where eps counts as zero, what the excess is worth joins the gap. A cost of zero has no
@@ -43,6 +68,10 @@ class Candidate:
         mine, theirs = self.is_feasible(batch), other.is_feasible(batch)
         cheaper = theirs & (~mine | (other.cost < self.cost))
         taken = cheaper | (~mine & (other.bound < self.bound) & np.isfinite(other.cost))
+        return self.unless(taken, other)
+
+    def unless(self, taken: Array, other: "Candidate") -> "Candidate":
+        """The other in the rows that are `taken`, and this one elsewhere."""
         if taken.all() or not taken.any():
             return other if taken.all() else self
         return Candidate(
@@ -51,59 +80,11 @@ class Candidate:
             residual=np.where(taken, other.residual, self.residual),
             bound=np.where(taken, other.bound, self.bound),
             cost=np.where(taken, other.cost, self.cost),
+            shift=np.where(taken, other.shift, self.shift),
         )
 
     def aim(self, batch: Batch) -> Array:
         """A residual that stays feasible when the moved point is rounded and measured again."""
         allowed = allowed_residual(batch)
-        depth = 2 * (self.bound - self.residual) + 4 * ROUNDING * (batch.length + self.residual)
+        depth = 2 * self.error + 4 * ROUNDING * (batch.length + self.residual)
         return np.where(allowed > batch.eps, allowed / 2, np.maximum(allowed - depth, 0))
-
-
-def is_exhausted(batch: Batch, f: Array, gap: Array, wanted: Array, price: Array | float) -> Array:
-    """Whether rounding f, and no longer the solver, keeps this absolute gap above the one wanted.
-
-    `price` is what a unit of cost adds to the objective.
-    """
-    form = batch.general
-    at_most = price * ROUNDING * form.norm * norm(f) * form.spans[-1].stop ** 0.5
-    if not (may_be := (2 * wanted < gap) & (gap <= 3 * at_most)).any():
-        return may_be
-    floor = price * form.graininess(f)
-    return may_be & (wanted < floor) & (gap <= 3 * floor)
-
-
-def along_ray(batch: Batch, point: Candidate) -> Array | None:
-    """The least multiple that is feasible. It keeps zeros and flat regions, and so costs least."""
-    scale = ray_scale(batch.x, batch.x - point.r, point.aim(batch))
-    usable = np.isfinite(scale) & (batch.eps >= allowed_residual(batch))
-    return batch.general.clip(np.where(usable, scale, 1) * point.f) if usable.any() else None
-
-
-def by_descent(batch: Batch, point: Candidate, steps: int) -> Array:
-    """Conjugate gradients on the residual, within the box, and only as far as is needed.
-
-    Where A has orthonormal rows and no bound is met, one step is the projection.
-    """
-    box, f, r, enough = batch.general.box, point.f, point.r, point.aim(batch)
-    # Clipping undoes a little of each step, so aim a little deeper.
-    aim = enough if box is None else np.maximum(enough - (point.residual - enough) / 16, 0)
-    direction, previous, going = np.zeros_like(f), np.zeros_like(aim), point.residual > enough
-    for _ in range(steps):
-        g = batch.adjoint(r) if box is None else box.movable(f, batch.adjoint(r))
-        direction, previous = g + divide(dot(g, g), previous) * direction, dot(g, g)
-        q = batch.forward(direction)
-        along, squared, excess = dot(r, q), dot(q, q), dot(r, r) - aim**2
-        room = along**2 - squared * excess
-        step = np.where(
-            room > 0, divide(excess, along + np.sqrt(np.abs(room))), divide(along, squared)
-        )
-        moved = f + going * step * direction
-        f = batch.general.clip(moved)
-        clipped = (f != moved).any(axis=1, keepdims=True)
-        r = batch.x - batch.forward(f) if clipped.any() else r - going * step * q
-        going = going & (clipped | (room <= 0)) & (norm(r) > enough) & (step > 0)
-        previous = previous * ~clipped
-        if not going.any():
-            break
-    return f

@@ -1,7 +1,6 @@
 """Move a point that rounding has left at the edge of the constraint to just inside it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,61 +8,49 @@ import numpy as np
 from lipbench.core.algebra.reduction import real_matrix, reducible
 from lipbench.core.arrays import ROUNDING, Array, as_real, divide, dot, from_real
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.upper.candidate import Candidate
 from lipbench.core.limits import interruptible, unless_overdue
-from lipbench.core.rounding import allowed_residual, careful_residual
+from lipbench.core.rounding import allowed_residual
 
 Move = Callable[[Array, Array, Array], Array]  # from f, its residual and a radius to a new f
 
 ATTEMPTS = 4  # each move is rounded too, so each further one aims deeper
 
 
-@dataclass(eq=False)
-class Point:
-    f: Array
-    r: Array  # x - A f
-    residual: Array
-    bound: Array  # on the true residual
-
-    @classmethod
-    def at(cls, batch: Batch, f: Array) -> "Point":
-        return cls(f, *careful_residual(batch, f))
-
-
-def restore(batch: Batch, f: Array, spare: Array) -> Point:
+def restore(batch: Batch, f: Array, spare: Array) -> Candidate:
     """A point near f that is feasible, where one is found, and else f.
 
     It lies `spare` further inside than it must.
     """
-    point = Point.at(batch, f.copy())
-    _improve(batch, point, spare, lambda f, r, radius: _along_ray(batch, f, r, radius))
+    point = _improved(batch, Candidate.careful(batch, f), spare, partial(_along_ray, batch))
     outside = np.flatnonzero(point.bound > allowed_residual(batch))
-    if len(outside) and batch.operator.has_matrix and reducible(batch.problem()):
-        matrix = real_matrix(batch)
-        for row in outside:
-            rows = slice(row, row + 1)
-            one = Point(point.f[rows], point.r[rows], point.residual[rows], point.bound[rows])
-            unless_overdue(partial(_off_ray, batch[rows], matrix, one, spare[rows]))
+    if not (len(outside) and batch.operator.has_matrix and reducible(batch.problem())):
+        return point
+    matrix = real_matrix(batch)
+    for row in outside:
+        rows = slice(row, row + 1)
+        moved = unless_overdue(partial(_off_ray, batch[rows], matrix, point[rows], spare[rows]))
+        if moved is not None:
+            point = point.unless(np.arange(len(f))[:, None] == row, moved)
     return point
 
 
-def _improve(batch: Batch, point: Point, spare: Array, move: Move) -> None:
-    """Take each row's first move that is feasible, in place."""
+def _improved(batch: Batch, point: Candidate, spare: Array, move: Move) -> Candidate:
+    """With each row's first move that is feasible."""
     allowed = allowed_residual(batch)
-    depth = 1.25 * (point.bound - point.residual) + 2 * ROUNDING * batch.length + spare
+    depth = 1.25 * point.error + 2 * ROUNDING * batch.length + spare
     # Where eps counts as zero, any feasible point will do.
     wanted = (allowed == batch.eps) | (point.bound > allowed)
     for _ in range(ATTEMPTS):
         f = move(point.f, point.r, allowed - np.minimum(depth, 0.9 * allowed))
         wanted &= np.isfinite(f).all(axis=1, keepdims=True)
         if not wanted.any():
-            return
-        new = Point.at(batch, np.where(wanted, f, point.f))
-        taken = wanted & (new.bound <= allowed) & np.isfinite(batch.value(new.f))
-        np.copyto(point.f, new.f, where=taken)
-        np.copyto(point.r, new.r, where=taken)
-        np.copyto(point.residual, new.residual, where=taken)
-        np.copyto(point.bound, new.bound, where=taken)
+            break
+        new = Candidate.careful(batch, np.where(wanted, f, point.f))
+        taken = wanted & (new.bound <= allowed) & np.isfinite(new.cost)
+        point = point.unless(taken, new)
         wanted, depth = wanted & ~taken, 2 * depth + 2 * np.maximum(new.bound - allowed, 0)
+    return point
 
 
 def _along_ray(batch: Batch, f: Array, r: Array, radius: Array) -> Array:
@@ -74,7 +61,7 @@ def _along_ray(batch: Batch, f: Array, r: Array, radius: Array) -> Array:
         return f + divide(along - np.sqrt(along**2 - pp * (dot(r, r) - radius**2)), pp, np.nan) * f
 
 
-def _off_ray(batch: Batch, matrix: Array, point: Point, spare: Array) -> None:
+def _off_ray(batch: Batch, matrix: Array, point: Candidate, spare: Array) -> Candidate:
     """With A badly conditioned, the ray only grazes the constraint.
 
     First change each entry in proportion to its size, which keeps zeros. If rounding the large
@@ -84,7 +71,8 @@ def _off_ray(batch: Batch, matrix: Array, point: Point, spare: Array) -> None:
     small = ROUNDING * sizes * np.linalg.norm(matrix, axis=0) < allowed / 8
     for weights in (sizes, 1.0 * small):
         if point.bound.item() > allowed and weights.any():
-            _improve(batch, point, spare, _least_change(matrix, weights))
+            point = _improved(batch, point, spare, _least_change(matrix, weights))
+    return point
 
 
 def _least_change(matrix: Array, weights: Array) -> Move:

@@ -33,24 +33,22 @@ def free_fits(batch: Batch) -> list[Array]:
     return _roundings(batch, free_directions(batch).fit(batch.x))
 
 
-def costless(batch: Batch, f: Array, accuracy: float) -> Candidate | None:
+def costless(batch: Batch, f: Array, tol: float) -> Candidate | None:
     """The cheapest feasible point in or beside the null space of K. The search starts from f."""
     fit, allowed = free_directions(batch).fit(batch.x), allowed_residual(batch)
     if not (_residual(batch, fit) <= allowed).any():
         return None
-    point = _as_candidate(batch, _in_box(batch, fit, f, inset=0.0), accuracy)
+    point = _as_candidate(batch, _in_box(batch, fit, f, inset=0.0), tol)
     if batch.general.box is not None and point.cost.any():
         # On a side of the box, no rounding of the point has room to be moved.
         inside = _in_box(batch, fit, f, inset=INSET * np.abs(point.f).max())
-        point = point.or_better(batch, _as_candidate(batch, inside, accuracy))
+        point = point.or_better(batch, _as_candidate(batch, inside, tol))
     return point
 
 
-def _as_candidate(batch: Batch, free: Array, accuracy: float) -> Candidate:
+def _as_candidate(batch: Batch, free: Array, tol: float) -> Candidate:
     """Its best rounding, at a cost of zero if a free point is proved to lie beside it."""
-    best, *others = (
-        Candidate.at(batch, batch.general.clip(each), accuracy) for each in _roundings(batch, free)
-    )
+    best, *others = (Candidate.near(batch, each, tol) for each in _roundings(batch, free))
     for other in others:
         best = best.or_better(batch, other)
     if np.isinf(distance := distance_to_free(batch, best.f, best.cost)).all():
