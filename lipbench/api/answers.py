@@ -7,6 +7,7 @@ import numpy as np
 from lipbench.api.forms import Form
 from lipbench.api.posing import Posed
 from lipbench.api.result import Result
+from lipbench.api.stages import methods_of, stages_of
 from lipbench.core.arrays import Array, divide, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate.lower.bound import cut_of
@@ -23,15 +24,20 @@ SCALARS = (
 def results(solved: Solved, batch: Batch, form: Form, posed: Posed) -> Iterator[Result]:
     """One for each row of `solved`."""
     duals = posed.like_x(scaled_duals(batch, solved.best))
-    rows = zip(solved.best.solution, duals, scalars(solved, batch).T.tolist(), strict=True)
-    for f, u, (status, cost, bound, gap, residual, eps, steps, products, penalty, value) in rows:
+    methods, stages = methods_of(solved), stages_of(solved.efforts)
+    for row, values in enumerate(scalars(solved, batch).T.tolist()):
+        fields = dict(zip(SCALARS, values, strict=True))
+        fields["status"] = STATUSES[int(fields["status"])]
+        fields["iterations"] = int(fields["iterations"])
+        fields["products"] = round(fields["products"])
         yield Result(
-            f.reshape(posed.solution_shape),
-            STATUSES[int(status)],
-            *(cost, bound, gap, residual, eps, int(steps), round(products), penalty, value),
-            form.name,
+            solution=solved.best.solution[row].reshape(posed.solution_shape),
+            **fields,
+            form=form.name,
+            method=methods[row],
+            stages=stages,
             _labels=posed.names,
-            _dual=u,
+            _dual=duals[row],
         )
 
 
@@ -56,7 +62,10 @@ def scalars(solved: Solved, batch: Batch) -> Array:
 @np.errstate(all="ignore")
 def scaled_duals(batch: Batch, best: Certificate) -> Array:
     """On the scale at which they solve the dual problem."""
-    scale = batch.minimised.multiplier(cut_of(batch, best.dual_point))
+    if batch.objective:
+        scale = batch.objective.multiplier(cut_of(batch, best.dual_point))
+    else:  # which needs none of the cut's sums
+        scale = divide(1.0, best.polar)
     return np.where(best.lower_bound > 0, scale * best.dual, 0)
 
 

@@ -1,5 +1,7 @@
 """A batch that the closed form settles, where the driver's bookkeeping would double the time."""
 
+from time import perf_counter
+
 import numpy as np
 
 from lipbench import kernels
@@ -8,8 +10,10 @@ from lipbench.core.batch import Batch
 from lipbench.core.certificate.along_ray import tiled_matrix
 from lipbench.core.certificate.certify import certify
 from lipbench.core.driving.drive import OPTIMAL, Solved
+from lipbench.core.driving.efforts import CERTIFIED, Effort
 from lipbench.core.probing import is_orthonormal
 from lipbench.core.solver import Solver
+from lipbench.solvers import Threshold
 
 
 def has_closed_form(solver: Solver, batch: Batch) -> bool:
@@ -24,11 +28,14 @@ def by_closed_form(batch: Batch, tol: float, out: Array) -> Solved | None:
     """The answers, written into `out`, if every one is proven."""
     if (matrix := tiled_matrix(batch)) is None:
         return None
+    began = perf_counter()
     kernels.tiles.threshold(batch.x, matrix, batch.eps.ravel(), out)
     best, posed = certify(batch, out, tol=tol, overwrite=True), ~batch.trivial
     if not (best.gap <= tol).all():
         return None
-    return Solved(best, np.full(len(batch), OPTIMAL), iterations=1 * posed, products=3.0 * posed)
+    count, seconds = int(np.count_nonzero(posed)), perf_counter() - began
+    effort = Effort(Threshold, 0, count, 3 * count, seconds, CERTIFIED)
+    return Solved(best, np.full(len(batch), OPTIMAL), 1 * posed, 3.0 * posed, [effort])
 
 
 def closed_form_duals(matrix: Array, x: Array, f: Array, shape: Shape) -> Array:

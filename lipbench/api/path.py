@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from time import perf_counter
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Sweep
 from lipbench.core.certificate.certify import certify
 from lipbench.core.driving.drive import OPTIMAL, STALLED, Solved
+from lipbench.core.driving.efforts import CERTIFIED, Effort
 from lipbench.core.driving.search import at_no_cost
 from lipbench.core.driving.verdict import solve_batch
 from lipbench.core.limits import Limits
 from lipbench.core.solver import Solver
+from lipbench.solvers import WorkingSet
 
 Points = tuple[Batch, Solved]  # with a row for each point
 
@@ -79,12 +82,12 @@ def _by_sweeps(
         if not len(posed) or limits.expired():
             break
         together = replace(batch, x=batch.x.repeat(len(posed), 0), eps=posed[:, None], start=None)
-        best, ones = (
-            certify(together, sweep(batch, posed), tol=limits.tol),
-            np.ones(len(posed), dtype=int),
-        )
-        proven = best.gap[:, 0] <= limits.tol
-        yield together, Solved(best, np.where(proven, OPTIMAL, STALLED), ones, 2 * ones)
+        began = perf_counter()
+        best = certify(together, sweep(batch, posed), tol=limits.tol)
+        proven, ones = best.gap[:, 0] <= limits.tol, np.ones(len(posed), dtype=int)
+        seconds = (perf_counter() - began) / len(posed)
+        effort = Effort(WorkingSet, 0, 1, 2, seconds, CERTIFIED)  # of each point
+        yield together, Solved(best, np.where(proven, OPTIMAL, STALLED), ones, 2 * ones, [effort])
         radii = radii[~np.isin(radii, posed[proven])]
         if proven.mean() < 1 / 3:
             break

@@ -17,7 +17,10 @@ def facts(result: Result) -> dict[str, str]:
     shown |= {name: _span(getattr(result, name), ".6g") for name in names}
     shown["gap"] = _span(result.gap, ".1e")
     shown["nonzeros"] = f"{np.count_nonzero(solution)} of {solution.size}"
-    return shown | {"iterations": _span(result.iterations, "d")}
+    shown["iterations"] = _span(result.iterations, "d")
+    if methods := sorted(set(np.ravel(result.method)) - {None}):
+        shown["method"] = " and ".join(methods)
+    return shown
 
 
 def as_text(result: Result) -> str:

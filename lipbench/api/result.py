@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lipbench.api import printing
+from lipbench.api.stages import Stage
 from lipbench.core.arrays import ROUNDING, Array
 from lipbench.core.errors import convergence_category
 from lipbench.core.operator import Operator
@@ -60,6 +61,8 @@ class Result:
     curve: Curve | None = None  # from eps="cv"
     _labels: tuple[Any, Any] | None = None  # of the columns of A and of x
     _dual: Array | Callable[[], Array] | None = None
+    method: Any = None  # the registered solver that finished, or None if none was needed
+    stages: tuple[Stage, ...] = ()  # each solver that ran; from `solve_many`, over all columns
 
     @cached_property
     def dual(self) -> Any:

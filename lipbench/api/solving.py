@@ -28,6 +28,7 @@ from lipbench.api.path import follow_path, own_grid
 from lipbench.api.posing import Posed
 from lipbench.api.problem import one_problem, pose_weighted
 from lipbench.api.result import Path, Result, warn_unless_optimal
+from lipbench.api.stages import methods_of, stages_of
 from lipbench.api.threads import run_all, thread_count
 from lipbench.api.watching import Watch
 from lipbench.core.arrays import flat, read_only
@@ -228,6 +229,7 @@ def solve_many(
     closed = form.name == "eps" and weights is None and has_closed_form(the_solver, whole)
     duals = np.empty((0 if closed else count, posed.x[0].size), dtype)
     watch, done = Watch(progress, None), []
+    methods, efforts = np.empty(count, dtype=object), []
     limits = watch.attach(limits)
 
     def solve_chunk(rows: slice) -> None:
@@ -245,7 +247,8 @@ def solve_many(
             solution[rows] = solved.best.solution
         if not closed:
             duals[rows] = scaled_duals(batch, solved.best)
-        table[:, rows] = scalars(solved, batch)
+        table[:, rows], methods[rows] = scalars(solved, batch), methods_of(solved)
+        efforts.extend(solved.efforts)
         if watch.shown:
             done.append(len(batch))
             watch.stage = f"solved {sum(done)} of {count} problems"
@@ -260,19 +263,22 @@ def solve_many(
             solve_chunk, [slice(at, at + size) for at in range(0, count, size)], threads, cancel
         )
 
-    status, value, bound, gap, residual, radii, iterations, products, penalty, objective = table
+    fields = dict(zip(SCALARS, table, strict=True))
+    fields["status"] = np.array(STATUSES)[fields["status"].astype(int)]
+    fields["iterations"] = fields["iterations"].astype(int)
     result = Result(
-        np.moveaxis(solution.reshape(count, *posed.solution_shape), 0, -1),
-        np.array(STATUSES)[status.astype(int)],
-        *(value, bound, gap, residual, radii, iterations.astype(int), products, penalty, objective),
+        solution=np.moveaxis(solution.reshape(count, *posed.solution_shape), 0, -1),
+        **fields,
         form=form.name,
+        method=methods,
+        stages=stages_of(efforts),
         _labels=names,
         _dual=partial(closed_form_duals, operator.matrix(), posed.x, solution, posed.x_shape)
         if closed
         else np.moveaxis(posed.like_x(duals), 0, -1),
     )
-    if status.any():
-        warn_unless_optimal(result.status, gap, operator)
+    if table[SCALARS.index("status")].any():
+        warn_unless_optimal(result.status, result.gap, operator)
     return result
 
 

@@ -15,6 +15,7 @@ from lipbench.core.arrays import Array
 from lipbench.core.driving.drive import Solved
 from lipbench.core.errors import require
 from lipbench.core.limits import Limits
+from lipbench.registry import name_of
 
 QUIET_SECONDS = 1.0  # a solve that ends sooner shows nothing
 TERMINAL_SECONDS, LOG_SECONDS = 0.2, 5.0  # between lines
@@ -66,14 +67,15 @@ class Watch:
         stopped = self.stopped and result.status == "time_limit"
         return replace(result, status="stopped") if stopped else result
 
-    def show(self, iteration: int, gap: Array) -> None:
+    def show(self, solver: type, iteration: int, gap: Array) -> None:
         if (now := perf_counter()) < self._due:
             return
         self._due = now + (TERMINAL_SECONDS if self.in_terminal else LOG_SECONDS)
         known = gap[np.isfinite(gap)]
         if len(known):
             self._gap = f"gap {known.max():.1e}"
-        line = f"{self.stage}: iteration {iteration + 1}, {self._gap}, {now - self._began:.0f} s"
+        progress = f"iteration {iteration + 1}, {self._gap}, {now - self._began:.0f} s"
+        line = f"{self.stage}: {progress}, by {name_of(solver)}"
         if self.in_terminal:
             self._width = max(self._width, len(line))
             print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)

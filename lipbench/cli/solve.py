@@ -157,6 +157,7 @@ def _show(result: "Result") -> bool:
     if isinstance(result.status, str):
         for name, form in shown.items():
             typer.echo(f"{name.replace('_', ' ') + ':':<13}{getattr(result, name):{form}}")
+        _show_method(result)
         return result.status == "optimal"
 
     def row(first: Any, cells: Any) -> None:
@@ -172,4 +173,14 @@ def _show(result: "Result") -> bool:
         f"{optimal.sum()} of {len(optimal)} certified; total cost {result.cost.sum():.10g}, "
         f"largest gap {result.gap.max():.2e}"
     )
+    _show_method(result)
     return bool(optimal.all())
+
+
+def _show_method(result: "Result") -> None:
+    if not result.stages:
+        return
+    *earlier, last = result.stages
+    typer.echo(f"{'method:':<13}{last.method}")
+    for stage in earlier:
+        typer.echo(f"{'':<13}after {stage.method}, which handed over because {stage.reason}")

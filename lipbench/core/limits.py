@@ -30,7 +30,8 @@ class Limits:
     compiled_before: float = field(default_factory=seconds_compiling)
     # Told of the best answers after each certificate. It may set `cancel`.
     callback: Callable[[Any], None] | None = None
-    show: Callable[[int, Array], None] | None = None  # told of each iteration, and about its gap
+    # Told of each iteration: its solver's class, its number, and about its gap.
+    show: Callable[[type, int, Array], None] | None = None
 
     def expired(self, grace: float = 0.0) -> bool:
         cancelled = self.cancel is not None and self.cancel.is_set()

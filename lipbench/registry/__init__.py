@@ -9,10 +9,10 @@ from os import PathLike
 from pathlib import Path
 
 from lipbench.core.errors import InputError, nearest, require
-from lipbench.registry.offers import BASES, Entry, blaming, offers
+from lipbench.registry.offers import BASES, NAMES, Entry, blaming, offers
 from lipbench.registry.sources import import_plugins
 
-__all__ = ["KINDS", "Entry", "Registry", "installed"]
+__all__ = ["KINDS", "Entry", "Registry", "installed", "name_of"]
 
 KINDS = tuple(BASES)
 BUILT_IN = "built-in"
@@ -134,3 +134,14 @@ def _built_in(kind: str) -> dict[str, Entry]:
 def installed() -> Registry:
     """The built-ins and the installed plugins."""
     return Registry()
+
+
+def name_of(solver: type) -> str:
+    """Its registered name, or else its class's. Our private variants go by their parents'."""
+    _built_in("solver")
+    for cls in solver.__mro__:
+        if cls in NAMES or not cls.__module__.startswith("lipbench."):
+            break
+    if cls not in NAMES:
+        installed().entries("solver")  # which loads the installed plugins
+    return NAMES.get(cls, solver.__name__)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pluggy
 
@@ -22,6 +23,8 @@ BASES = {
     "metric": "Metric",
 }
 HOOKS = {f"lipbench_{kind}s": kind for kind in BASES}
+# The first name under which each class was offered.
+NAMES: WeakKeyDictionary[type, str] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ def _entry(kind: str, name: Any, cls: Any, origin: str) -> Entry:
         f"the {kind} {name!r} must be a subclass of lipbench.{BASES[kind]}, "
         f"and {getattr(cls, '__name__', cls)} is not",
     )
+    NAMES.setdefault(cls, name)
     return Entry(kind, name, cls, origin)
 
 

@@ -4,6 +4,8 @@ from lipbench.core.hooks import hookimpl
 from lipbench.core.solver import Solver
 from lipbench.solvers.auto.rule import Auto
 from lipbench.solvers.external.solvers import External, ExternalOneShot
+from lipbench.solvers.ordered.close_fit import ClusterActiveSet
+from lipbench.solvers.ordered.descent import ClusterDescent
 from lipbench.solvers.paper.acp import AcceleratedCP
 from lipbench.solvers.paper.cp import ChambollePock
 from lipbench.solvers.paper.csalsa import CSalsa
@@ -30,6 +32,8 @@ __all__ = [
     "Auto",
     "CSalsa",
     "ChambollePock",
+    "ClusterActiveSet",
+    "ClusterDescent",
     "CoordinateDescent",
     "DouglasRachford",
     "External",
@@ -67,6 +71,8 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "working-set": WorkingSet,
         "coordinate-descent": CoordinateDescent,
         "active-set": ActiveSet,
+        "cluster-descent": ClusterDescent,
+        "cluster-active-set": ClusterActiveSet,
         "flips-mixed": MixedFlips,
         "cp-adaptive": AdaptiveCP,
         "dr-mixed": DouglasRachford,

@@ -1,6 +1,6 @@
 """Run a solver until its answers are certified, or a limit is reached."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from lipbench.core.certificate.certify import certify, require_consistent
 from lipbench.core.certificate.dual_repair import repair
 from lipbench.core.certificate.record import Certificate
 from lipbench.core.certificate.support import trim
+from lipbench.core.driving.efforts import CERTIFIED, Effort, Log
 from lipbench.core.driving.run import Run
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.limits import Limits, Overdue, enforcing, require_time
@@ -20,6 +21,8 @@ from lipbench.core.stepping.state import Proposal
 STATUSES = ("optimal", "iteration_limit", "time_limit", "stalled")
 OPTIMAL, ITERATION_LIMIT, TIME_LIMIT, STALLED = range(4)
 RUNNING = -1
+# Why the last solver ended. If it has stalled, it may have a reason of its own.
+REASONS = (CERTIFIED, "the iterations ran out", "the time ran out", None)
 
 # A solver has stalled when the last half of its iterations, and at least this many, gained little.
 PATIENCE = 2000
@@ -33,6 +36,19 @@ class Solved:
     status: Array  # indices into STATUSES
     iterations: Array
     products: Array
+    efforts: list[Effort] = field(default_factory=list)
+    finisher: Array = field(init=False)  # indices into those, or -1 where no solver ran
+
+    def __post_init__(self) -> None:
+        self.finisher = np.full(len(self.status), len(self.efforts) - 1)
+
+    def add_work(self, rows: Array, more: "Solved") -> None:
+        """Of a further solve on these rows."""
+        self.iterations[rows] += more.iterations
+        self.products[rows] += more.products
+        ran = more.finisher >= 0
+        self.finisher[rows[ran]] = len(self.efforts) + more.finisher[ran]
+        self.efforts += more.efforts
 
 
 @np.errstate(all="ignore")  # a diverged iterate simply proves nothing
@@ -49,13 +65,17 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
         return solved
     posed, counter, before = (~trivial).nonzero()[0], _Watched(batch.operator), 0
     given = (batch[posed] if some(trivial) else batch).through(counter)
-    run, progress = Run(solver, given, limits.tol), _Progress(count)
+    run, progress, log = Run(solver, given, limits.tol), _Progress(count), Log(counter)
+    solved.efforts = log.efforts
     last: Proposal | None = None
     blurred = np.zeros(count, dtype=bool)  # the best point may have tiny entries for zeros
     while True:
         rows = posed[run.rows]
+        log.mark()
         try:
             now = enforcing(limits, run.advance)
+            busy_rows = len(rows) - (0 if now.idle is None else np.count_nonzero(now.idle))
+            log.note(now.by or solver, int(busy_rows), now.reason)
         except (Overdue, UnsupportedError) as ended:
             refused = isinstance(ended, UnsupportedError)
             if refused and not batch.objective:  # or else a search on eps takes over
@@ -68,7 +88,8 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
         busy = True if now.idle is None else ~now.idle[:, 0]
         solved.iterations[rows] += busy
         if limits.show:
-            limits.show(progress.rounds, progress.gap if now.gap is None else now.gap)
+            gap = progress.gap if now.gap is None else now.gap
+            limits.show(type(now.by or solver), progress.rounds, gap)
         scheduled = progress.scheduled(hinted=now.gap is not None and not limits.callback)
         if not (scheduled or _is_eventful(now, progress.rounds, limits)):
             last = now
@@ -104,11 +125,13 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
                 trim(batch.through(counter), solved.best, rows[untidy], limits.tol)
 
         solved.products[rows] += (counter.products - before) / len(rows)
+        solved.finisher[rows] = len(log.efforts) - 1
         if limits.callback and some(status == RUNNING):
             limits.callback(solved)
             status[(status == RUNNING) & limits.expired()] = TIME_LIMIT
         solved.status[rows], before, live = status, counter.products, status == RUNNING
         if not some(live):
+            log.end(REASONS[status.max()])
             return solved
         run.keep(live)
         last = now if every(live) else now[live]

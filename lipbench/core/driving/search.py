@@ -112,8 +112,8 @@ def search(solve: Solve, batch: Batch, limits: Limits, solved: Solved, by_penalt
                 if turn:  # it is this eps that the solver refuses, and the best point stands
                     return
                 raise
-            solved.iterations[s.rows] += found.iterations
-            solved.products[s.rows] += found.products + 2
+            solved.add_work(s.rows, found)
+            solved.products[s.rows] += 2
             dual = found.best.dual_point
             new = certify(part, found.best.solution, dual, limits.tol, cheap=s.cheap)
             solved.best.keep_best(s.rows, new)

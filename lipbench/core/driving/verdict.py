@@ -100,8 +100,8 @@ def _drive_penalised(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     if len(rows := np.flatnonzero(solved.status)):
         found = drive(solver, batch[rows], limits)
         solved.best.keep_best(rows, found.best)
-        solved.status[rows], solved.iterations[rows] = found.status, found.iterations
-        solved.products[rows] += found.products
+        solved.status[rows] = found.status
+        solved.add_work(rows, found)
     return solved
 
 

@@ -38,7 +38,7 @@ class Objective:
         raise NotImplementedError
 
     def multiplier(self, cut: Cut) -> Array:
-        """The multiple of u that solves the dual problem along its ray."""
+        """The multiple of u that solves the dual problem along its ray. Under an eps, 1 / polar."""
         raise NotImplementedError
 
     def lower_bound(self, cut: Cut) -> Array:
@@ -56,9 +56,6 @@ class Constrained(Objective):
 
     def price(self, residual: Array, size: Array, polar: Array) -> Array:
         return divide(size, polar)
-
-    def multiplier(self, cut: Cut) -> Array:
-        return divide(1.0, cut.polar)
 
     def lower_bound(self, cut: Cut) -> Array:
         return np.fmax(divide(cut.height - self.level * cut.size, cut.polar), 0)

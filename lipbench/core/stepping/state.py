@@ -44,6 +44,14 @@ class Proposal:
     diagnostics: dict[str, Array] = field(default_factory=dict)  # such as the step size
     exact_zeros: bool = True  # if not, `solve` trims the tiny entries from a certified answer
     idle: Array | None = None  # for solvers that run others: these problems had no iteration
+    by: object = None  # for solvers that run others: the one whose proposal this is
+    reason: str | None = None  # why it has finished, as a clause such as "it diverged"
+
+    def giving_up(self, reason: str | None) -> "Proposal":
+        """Finished on every problem, if there is a reason."""
+        if reason:
+            self.finished, self.reason = np.ones((len(self.solution), 1), dtype=bool), reason
+        return self
 
     def __getitem__(self, rows: Array) -> "Proposal":
         """The points and diagnostics of some problems."""

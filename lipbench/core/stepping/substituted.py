@@ -82,4 +82,6 @@ def _with_rest(now: Proposal, posed: Array) -> Proposal:
         finished=spread(finished, posed, True),
         gap=spread(now.gap, posed),
         idle=spread(now.idle, posed),
+        by=now.by,
+        reason=now.reason,
     )

@@ -1,4 +1,5 @@
-"""The default solver: its `rule`, the `cost_model` behind it, and the `fallback` chain.
+"""The default solver.
 
-Each `*_rule` is the part of the rule for one family of methods. Other files adapt solvers to it.
+Its `rule` is a table from `structures` to `engines`, which run as a `fallback` chain. The
+`cost_model` sets their budgets, and `early_exit` lets some give up before those are spent.
 """

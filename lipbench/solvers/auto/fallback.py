@@ -79,6 +79,7 @@ class FallbackChain(BatchSolver[ChainState]):
                 if s.stage.last or getgeneratorstate(s.stages) == GEN_CLOSED:
                     raise
                 s.turn = None
+        now.by = now.by or s.stage.solver
         turn.left -= 1
         if s.stage.renewed and now.gap is not None and 0 < now.gap.max() < turn.renewed_at / 3:
             turn.left, turn.renewed_at = s.stage.iterations, now.gap.max()
@@ -89,7 +90,10 @@ class FallbackChain(BatchSolver[ChainState]):
             return now
         if not every(sound):
             now.solution = np.where(sound, now.solution, 0)
-        ended |= turn.left <= 0
+            now.reason = "it diverged"
+        if turn.left <= 0:
+            ended[:] = True
+            now.reason = now.reason or "it was too slow"
         whole = _for_the_batch(batch, s, now, ended)
         if every(ended):
             s.turn = None
@@ -121,7 +125,7 @@ def _for_the_batch(batch: Batch, s: ChainState, now: Proposal, ended: Array) -> 
     if some(ended):
         gap = np.where(ended, 0.0, np.inf if gap is None else gap)
     if every(s.working):
-        return replace(now, finished=finished, gap=gap, diagnostics={})
+        return replace(now, finished=finished, gap=gap)
     return Proposal(
         np.asarray(spread(now.solution, s.working, 0 if s.f is None else s.f)),
         spread(now.dual, s.working, batch.x),
@@ -131,4 +135,6 @@ def _for_the_batch(batch: Batch, s: ChainState, now: Proposal, ended: Array) -> 
         repair=now.repair,
         exact_zeros=now.exact_zeros,
         idle=~s.working[:, None],
+        by=now.by,
+        reason=now.reason,
     )

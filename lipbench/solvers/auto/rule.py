@@ -1,18 +1,102 @@
-"""The default solver: fast methods first, and robust ones for whatever they leave unproven."""
+"""The default solver: one table from a problem's structure to its engines. The docs print it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import Sweep
-from lipbench.solvers.auto import cost_model as model
+from lipbench.solvers.auto import engines, structures
+from lipbench.solvers.auto.engines import Engine
 from lipbench.solvers.auto.fallback import FallbackChain, Stage, Stages
-from lipbench.solvers.auto.first_order_rule import first_order_stages
-from lipbench.solvers.auto.general_rule import general_stages
-from lipbench.solvers.auto.second_order_rule import fallback_stages, stages_at_once
-from lipbench.solvers.auto.support_rule import EarlyExitWorkingSet, support_stages
-from lipbench.solvers.auto.written_out import WrittenOut
-from lipbench.solvers.paper.threshold import Threshold
+from lipbench.solvers.auto.written_out import WrittenOut, is_worth_writing_out
 from lipbench.solvers.working_set.exact import WorkingSet
+
+
+@dataclass(frozen=True)
+class Row:
+    structure: str
+    fits: Callable[[Batch], bool]
+    engines: Mapping[str, Engine]  # by registered name, in the order in which they run
+
+
+TABLE = (
+    Row(
+        "`A` has orthonormal columns, and the cost is plain",
+        structures.may_be_orthonormal,
+        {"threshold": engines.threshold},
+    ),
+    Row(
+        "Total variation denoising of one real signal, with an eps and no bounds",
+        structures.is_line,
+        {"tv-line": engines.tv_line},
+    ),
+    Row(
+        "The nuclear norm, with no bounds",
+        structures.is_nuclear,
+        {"low-rank": engines.low_rank},
+    ),
+    Row(
+        "Many real l1 problems, of up to 1,024 unknowns each",
+        structures.is_batch_of_l1,
+        {"active-set": engines.active_set},
+    ),
+    Row(
+        "A factorisation pays at once: `linf` on a small or tall matrix; a sum of norms in a close "
+        "fit; sums of norms in the general form, with up to 300 unknowns or banded",
+        structures.is_worth_factorising,
+        {"interior-point": engines.interior_point},
+    ),
+    Row(
+        "Ordered l1 on a large sparse matrix. The first engine is only for a close fit",
+        structures.is_ordered_on_sparse,
+        {
+            "cluster-active-set": engines.cluster_active_set,
+            "cluster-descent": engines.cluster_descent,
+        },
+    ),
+    Row(
+        "Ordered l1; or real l1 on a stored matrix that has up to 3 million entries, or serves a "
+        "path or a batch, or must fit within 1e-3 of norm(x)",
+        structures.suits_exact_method,
+        {"working-set": engines.working_set},
+    ),
+    Row(
+        "A sum of norms on a stored matrix",
+        structures.suits_descent,
+        {"coordinate-descent": engines.coordinate_descent, "working-set": engines.exact_finish},
+    ),
+    Row(
+        "A sum of norms on any operator, except l1 for an image with a fast tight frame",
+        structures.suits_quasi_newton,
+        {"quasi-newton": engines.quasi_newton, "working-set": engines.probed_finish},
+    ),
+    Row(
+        "l1 on a tight frame, such as inpainting or MRI in a wavelet basis",
+        structures.is_l1_on_tight_frame,
+        {"dr-mixed": engines.douglas_rachford},
+    ),
+    Row(
+        "A total variation term, and over 300 unknowns",
+        structures.is_large_and_general,
+        {"tv-sweeps": engines.tv_sweeps},
+    ),
+    Row(
+        "Any other plain cost that has its own projection, with an eps above zero. The first "
+        "engine is for a real dense matrix of over 131,072 entries, and the second for the rest",
+        structures.suits_flips,
+        {"flips-mixed": engines.mixed_flips, "flips": engines.flips},
+    ),
+    Row(
+        "Anything",
+        lambda batch: True,
+        {
+            "cp-adaptive": engines.primal_dual,
+            "working-set": engines.unlimited_working_set,
+            "interior-point": engines.late_interior_point,
+            "newton": engines.newton,
+        },
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -23,20 +107,15 @@ class Auto(FallbackChain):
     chunk_entries = 2**18  # its batch methods make few passes, so overhead outweighs the cache
 
     def stages(self, batch: Batch) -> Stages:
-        """A solver refuses a structure that is not its own, and its stage is then skipped."""
-        if batch.form:
-            yield from general_stages(batch)
-            return
-        if model.may_be_orthonormal(batch):
-            yield Stage(Threshold())
-        if model.is_worth_writing_out(batch):
-            yield Stage(WrittenOut(self))  # a dense matrix after fast transforms
-        yield from stages_at_once(batch)
-        if model.has_columns_at_hand(batch):
-            yield from support_stages(batch)  # l1, groups or ordered l1
-        yield from first_order_stages(batch)
-        yield Stage(EarlyExitWorkingSet(), model.WORKING_SET_ROUNDS)  # again, whatever the support
-        yield from fallback_stages(batch)
+        if is_worth_writing_out(batch):
+            yield Stage(WrittenOut(self))
+        last = None
+        for row in TABLE:
+            if row.fits(batch):
+                for engine in row.engines.values():
+                    if stage := engine(batch, last):
+                        last = (yield stage) or last
+        yield engines.last_resort()
 
     def sweeper(self, batch: Batch) -> Sweep | None:
         return WorkingSet().sweeper(batch)

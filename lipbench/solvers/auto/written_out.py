@@ -13,7 +13,18 @@ from lipbench.core.driving.run import Run
 from lipbench.core.operator import Counted
 from lipbench.core.solver import Solver
 from lipbench.core.stepping.state import Proposal, State
-from lipbench.operators.multiplied_out import multiplied_out
+from lipbench.operators.multiplied_out import dense_entries, multiplied_out
+
+MOST_ENTRIES = 2**26
+MOST_WIDTH = 4  # times the dense factor's; a wider matrix costs more a pass than the transforms do
+
+
+def is_worth_writing_out(batch: Batch) -> bool:
+    """Whether this is a dense matrix after fast transforms, and their product not much larger."""
+    if batch.form or batch.operator.has_matrix or batch.operator.orthonormal_columns:
+        return False
+    most = min(MOST_WIDTH * dense_entries(batch.operator), MOST_ENTRIES)
+    return batch.x.shape[1] * batch.unknowns <= most
 
 
 @dataclass

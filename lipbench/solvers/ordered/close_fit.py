@@ -13,11 +13,18 @@ from lipbench import kernels
 from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
-from lipbench.core.errors import UnsupportedError
+from lipbench.core.errors import UnsupportedError, require_positive
 from lipbench.core.limits import require_time
+from lipbench.core.problem import Problem
 from lipbench.core.rounding import inner_radius
 from lipbench.solvers.one_by_one import OneByOne, Step, Steps
-from lipbench.solvers.ordered.ranking import Ranking, estimated_gap, weight_totals
+from lipbench.solvers.ordered.ranking import (
+    NEEDS,
+    Ranking,
+    estimated_gap,
+    is_real_ordered,
+    weight_totals,
+)
 from lipbench.solvers.second_order.cholesky import dense_solver
 from lipbench.solvers.second_order.interior_point import ridge_of
 from lipbench.solvers.working_set.gram import enlarged
@@ -28,10 +35,18 @@ PATIENCE = 30  # such moves, in which the gap must halve
 
 
 @dataclass(frozen=True)
-class CloseFit(OneByOne):
-    most_ties: int  # and zeros; each takes a step
+class ClusterActiveSet(OneByOne):
+    """An exact method for ordered l1 on a tall matrix, where the answer has few ties."""
+
+    most_ties: int = 1000  # give up on more ties and zeros than this; each takes a step
 
     takes_penalty = True
+
+    def __post_init__(self) -> None:
+        require_positive(self, "most_ties")
+
+    def unsupported(self, problem: Problem) -> str | None:
+        return None if is_real_ordered(Batch.of(problem)) else NEEDS
 
     def steps(self, batch: Batch) -> Steps:
         ridge, x, count = ridge_of(batch), batch.x[0], batch.unknowns

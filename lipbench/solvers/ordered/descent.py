@@ -6,25 +6,38 @@ import numpy as np
 
 from lipbench import kernels
 from lipbench.core.batch import Batch
+from lipbench.core.errors import UnsupportedError
+from lipbench.core.problem import Problem
 from lipbench.solvers.one_by_one import OneByOne, Step, Steps
-from lipbench.solvers.ordered.ranking import Ranking, estimated_gap, weight_totals
+from lipbench.solvers.ordered.ranking import (
+    NEEDS,
+    Ranking,
+    estimated_gap,
+    is_real_ordered,
+    weight_totals,
+)
 from lipbench.solvers.working_set.design import Design
 from lipbench.solvers.working_set.loop import Goal
 
 SWEEPS = 16  # in a round
 DESCENT = 0.25  # the penalty falls at most to this share in a round
 PATIENCE = 6  # rounds in which the gap must fall threefold, once the penalty is near its goal
-CROWDED = 4000  # clusters; they pass each other one by one, which is work for each pair
+MOST_CLUSTERS = 4000  # they pass each other one by one, which is work for each pair
 
 
 @dataclass(frozen=True)
 class ClusterDescent(OneByOne):
-    """Gives up once it is slow, or a first-order method should be quicker."""
+    """Coordinate descent on clusters of equal magnitude, for ordered l1 on a sparse matrix."""
 
     takes_penalty = True
 
+    def unsupported(self, problem: Problem) -> str | None:
+        return None if is_real_ordered(Batch.of(problem)) else NEEDS
+
     def steps(self, batch: Batch) -> Steps:
         design, goal, totals = Design.of(batch), Goal.of(batch), weight_totals(batch)
+        if not design.is_sparse:
+            raise UnsupportedError("this descent needs a matrix that is mostly zeros")
         f = batch.zeros()[0] if batch.start is None else batch.start[0]
         r = (batch.x - batch.forward(f[None]))[0]
         g, rng = batch.adjoint(r[None])[0], np.random.default_rng(0)
@@ -32,7 +45,7 @@ class ClusterDescent(OneByOne):
         gaps = [np.inf] * (1 + PATIENCE)
         while penalty > 1e-12 * first and gaps[-1] <= gaps[-1 - PATIENCE] / 3:
             ranking = Ranking.split(f, g, totals, penalty, max(300, int(np.count_nonzero(f))))
-            if len(ranking.heights) > CROWDED and _has_even_columns(design):
+            if len(ranking.heights) > MOST_CLUSTERS and _has_even_columns(design):
                 return
             values, rows, starts = kernels.compressed.take(*design.compressed, ranking.order)
             values *= ranking.signs.repeat(np.diff(starts))

@@ -9,6 +9,8 @@ from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.structure import SortedL1
 
+NEEDS = "clusters need the cost ordered-l1, a stored matrix, one real column and an eps above zero"
+
 
 @dataclass(eq=False)
 class Ranking:

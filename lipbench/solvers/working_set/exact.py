@@ -67,7 +67,7 @@ class WorkingSet(WorkingSetSolver):
     def advance(self, batch: Batch, s: WorkingSetState) -> Proposal:
         now = super().advance(batch, s)
         if s.gap > 1e-2 and expected_support(batch, now) > self.most_nonzeros:
-            now.finished = np.ones((1, 1), dtype=bool)
+            return now.giving_up(f"the support would pass {self.most_nonzeros} columns")
         return now
 
     def sweeper(self, batch: Batch) -> Sweep | None:

@@ -10,7 +10,7 @@ from lipbench.core.operator import Composition
 from lipbench.operators import DCT, Mask, Matrix, PartialFourier, Wavelet
 from lipbench.operators.wrapped import Wrapped
 from lipbench.problems import sampling
-from lipbench.solvers.auto import cost_model
+from lipbench.solvers.auto import written_out
 from tests.solvers.small import assert_optimal, gaussian, optimum
 
 
@@ -87,7 +87,7 @@ def test_a_subclass_or_a_foreign_factor_is_not_multiplied_out():
 
     def is_worth_writing_out(operator):
         problem = lipbench.Problem(operator, np.ones(3), 1, lipbench.costs.L1())
-        return cost_model.is_worth_writing_out(Batch.of(problem))
+        return written_out.is_worth_writing_out(Batch.of(problem))
 
     dense = Matrix(np.ones((3, 8)))
     assert is_worth_writing_out(dense @ DCT((8,)))

@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 
 from lipbench import costs, kernels, problems, solve
 from lipbench.core.algebra import reduction
-from lipbench.solvers.ordered.close_fit import CloseFit
+from lipbench.solvers.ordered.close_fit import ClusterActiveSet
 from lipbench.solvers.ordered.descent import ClusterDescent
 from lipbench.solvers.ordered.ranking import Ranking
 from tests.solvers.small import assert_optimal, optimum
@@ -49,7 +49,7 @@ def test_clusters_split_as_a_short_proximal_step_would(seed):
     assert (np.diff(split.signs * stepped[split.order]) <= 0).all()
 
 
-@pytest.mark.parametrize("solver", [CloseFit(most_ties=100), ClusterDescent()], ids=repr)
+@pytest.mark.parametrize("solver", [ClusterActiveSet(most_ties=100), ClusterDescent()], ids=repr)
 @pytest.mark.parametrize("seed", range(6))
 def test_each_method_agrees_with_cvxpy(solver, seed):
     rng = np.random.default_rng(seed)

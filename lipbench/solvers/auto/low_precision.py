@@ -4,14 +4,9 @@ That pass gives A d and A' A d, which keep r and A' r up to date. The copy's err
 the way travelled, so an occasional pair of products in double precision restores every digit.
 """
 
-from dataclasses import dataclass
-
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
-from lipbench.core.problem import Problem
-from lipbench.solvers.auto.early_exit import EarlyExitQuasiNewton
 from lipbench.solvers.paper.low_precision import LowPrecisionCopy
-from lipbench.solvers.paper.mixed_flips import MixedFlips
 from lipbench.solvers.quasi_newton.products import Point, Products
 
 DRIFT = 0.1  # refresh once the error of r is this share of a step's change of it
@@ -35,15 +30,3 @@ class LowPrecisionProducts(Products):
             return self.start(batch, self.x, at.f)
         at.g = at.g - length * self.back
         return at
-
-
-@dataclass(frozen=True)
-class MixedQuasiNewton(EarlyExitQuasiNewton):
-    def unsupported(self, problem: Problem) -> str | None:
-        return MixedFlips().unsupported(problem) or super().unsupported(problem)
-
-    def products(self, batch: Batch) -> Products:
-        matrix = batch.operator.matrix()
-        return LowPrecisionProducts(
-            batch.once("low-precision copy", lambda: LowPrecisionCopy(matrix))
-        )
