@@ -158,7 +158,7 @@ class _Progress:
     def __init__(self, count: int) -> None:
         self.marks = np.full((count, 3), np.inf)
         self.since = np.zeros(count)
-        self.doubted = np.full(count, np.inf)
+        self.last_miss = np.full(count, np.inf)  # the estimate at which a certificate last failed
         self.rounds = self.next_check = 0
         self.gap = self.marks[:, :1]  # at the last check
 
@@ -174,8 +174,8 @@ class _Progress:
         if estimate is None:
             return np.zeros(len(rows), dtype=bool)
         gap = np.maximum(estimate[:, 0], 0)
-        believed = gap <= np.minimum(tol, 0.75 * self.doubted[rows])
-        self.doubted[rows] = np.where(believed & (gap > 0), gap, self.doubted[rows])
+        believed = gap <= np.minimum(tol, 0.75 * self.last_miss[rows])
+        self.last_miss[rows] = np.where(believed & (gap > 0), gap, self.last_miss[rows])
         return believed
 
     def stalled(self, rows: Array, measures: tuple[Array, ...], iterations: Array) -> Array | bool:

@@ -155,11 +155,13 @@ def _next_level(batch: Batch, s: Search, by_penalty: bool) -> tuple[Array, Array
     level = np.clip(wanted, at.penalty / LARGEST_STEP, at.penalty * LARGEST_STEP)
     if not by_penalty:
         squared = at.residual**2 + s.k * (level**2 - at.penalty**2)
-        level = np.sqrt(np.maximum(squared, (at.residual * np.minimum(level / at.penalty, 1)) ** 2))
+        least = at.residual * np.minimum(level / at.penalty, 1)  # it falls no faster than that
+        level = np.sqrt(np.maximum(squared, least**2))
     inside = (s.low < level) & (level < s.high) & ~s.bisects
     middle = np.where(s.low > 0, np.sqrt(s.low * s.high), s.high / 2)
     level = np.where(_is_bracketed(s) & ~inside, middle, level)
-    return np.where(np.isfinite(level) & (level > 0), level, at.residual / 2), slack & (s.low == 0)
+    level = np.where(np.isfinite(level) & (level > 0), level, at.residual / 2)
+    return level, slack & (s.low == 0)
 
 
 def _learn(batch: Batch, s: Search, new: Point, level: Array, by_penalty: bool) -> None:

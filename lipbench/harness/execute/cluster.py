@@ -2,7 +2,6 @@
 
 import logging
 import pickle
-import warnings
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ from threading import Lock, Timer
 from time import monotonic
 from typing import Any
 
-from lipbench.core.errors import InputError, require
+from lipbench.core.errors import InputError, ignoring, require
 from lipbench.harness.execute.supervisor import AbandonedError, Worker
 from lipbench.harness.jobs import Job, Record, Setup
 from lipbench.harness.storage.sources import Sources, is_installed, own_code, version_of, versions
@@ -162,8 +161,7 @@ class ClusterPool:
             self._place(self._stranded.pop(), self._slots[in_turn])
 
     def _submit(self, function: Callable[..., bytes], *arguments: Any, **placing: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with ignoring(message="Sending large graph"):
             try:
                 return self._client.submit(function, *arguments, pure=False, **placing)
             except Exception as error:
