@@ -12,7 +12,7 @@ from lipbench.core.operator import is_tight
 from lipbench.solvers.auto.fallback import Stage, Stages
 from lipbench.solvers.paper.csalsa import CSalsa
 from lipbench.solvers.second_order.general_interior import GeneralInteriorPoint
-from lipbench.solvers.splitting.general_cp import GeneralAdaptiveCP
+from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP
 from lipbench.solvers.variation.line import ExactLine
 from lipbench.solvers.variation.sweeps import VariationSweeps
 
@@ -37,13 +37,13 @@ def general_stages(batch: Batch) -> Stages:
     if batch.unknowns <= FACTORISABLE:
         if small:
             _require_feasible(batch)
-        yield Stage(GeneralAdaptiveCP(), FIRST_ORDER_STEPS)
+        yield Stage(AdaptiveCP(), FIRST_ORDER_STEPS)
         # Long rows, as in tomography, fill a large factor in: it would take minutes.
         if not factorised and (small or has_sparse_rows(batch)):
             yield Stage(GeneralInteriorPoint())
         if small:
             yield Stage(CSalsa(), FIRST_ORDER_STEPS)
-    yield Stage(GeneralAdaptiveCP(), last=True)
+    yield Stage(AdaptiveCP(), last=True)
 
 
 def _require_feasible(batch: Batch) -> None:
