@@ -18,6 +18,7 @@ from lipbench.solvers.second_order.newton import Newton
 from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP
 from lipbench.solvers.splitting.douglas_rachford import DouglasRachford
 from lipbench.solvers.splitting.low_rank import LowRank
+from lipbench.solvers.variation.line import ExactLine
 from lipbench.solvers.variation.sweeps import VariationSweeps
 from lipbench.solvers.working_set.active_set import ActiveSet
 from lipbench.solvers.working_set.coordinate_descent import CoordinateDescent
@@ -32,6 +33,7 @@ __all__ = [
     "ChambollePock",
     "CoordinateDescent",
     "DouglasRachford",
+    "ExactLine",
     "External",
     "ExternalOneShot",
     "Fista",
@@ -75,6 +77,7 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "newton": Newton,
         "interior-point": InteriorPoint,
         "threshold": Threshold,
+        "tv-line": ExactLine,
         "tv-sweeps": VariationSweeps,
         "external": External,
         "external-one-shot": ExternalOneShot,

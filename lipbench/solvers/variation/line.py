@@ -19,6 +19,8 @@ from lipbench.solvers.one_by_one import OneByOne, Steps
 
 @dataclass(frozen=True)
 class ExactLine(OneByOne):
+    """The exact method for denoising one real signal by total variation."""
+
     takes_general_form = True
 
     def unsupported(self, problem: Problem) -> str | None:
