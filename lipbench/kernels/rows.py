@@ -55,11 +55,13 @@ def scaled(a: ndarray, factors: ndarray) -> ndarray:
 
 
 @kernel
-def relax(z: ndarray, weight: float, a: ndarray, factors: ndarray, b: ndarray) -> None:
-    """Move z, in place, by `weight` of the way to a + factor b."""
+def relax(z: ndarray, weight: float, a: ndarray, factors: ndarray, b: ndarray) -> ndarray:
+    """z, moved by `weight` of the way to a + factor b."""
+    out = np.empty(z.shape)
     for row in range(len(z)):
         for i in range(z.shape[1]):
-            z[row, i] += weight * (a[row, i] + factors[row, 0] * b[row, i] - z[row, i])
+            out[row, i] = z[row, i] + weight * (a[row, i] + factors[row, 0] * b[row, i] - z[row, i])
+    return out
 
 
 @typed_kernel(ROWS, ROWS)

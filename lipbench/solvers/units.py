@@ -8,9 +8,7 @@ from lipbench.core.operator import is_tight
 from lipbench.core.structure import SingularValueSum
 
 
-def prox_level(
-    batch: Batch, known_squared_norm: float | None = None, known_gain: float | None = None
-) -> Array:
+def prox_level(batch: Batch, known_squared_norm: float | None = None) -> Array:
     """A unit for the level of a splitting method's prox.
 
     It is the level of a proximal gradient step, were the optimal residual white noise of norm eps
@@ -21,12 +19,12 @@ def prox_level(
     def gain() -> float:
         noise = np.random.default_rng(0).standard_normal((1, batch.x.shape[1]))
         correlation = batch.adjoint((noise / norm(noise)).astype(batch.x.dtype))
-        signs = (1,) if isinstance(batch.structure, SingularValueSum) else (1, -1)  # each an SVD
+        # A cost may be one-sided. The nuclear norm is not, and each of its polars takes an SVD.
+        signs = (1,) if isinstance(batch.structure, SingularValueSum) else (1, -1)
         return max(batch.polar(sign * correlation).item() for sign in signs) or 1.0
 
-    penalty = np.maximum(batch.eps, norm(batch.x) / 50) * (
-        known_gain or batch.once("noise gain", gain)
-    )
+    residual = np.maximum(batch.eps, norm(batch.x) / 50)
+    penalty = residual * batch.once("noise gain", gain)
     if batch.fixed_penalty is not None:
         penalty = np.maximum(batch.fixed_penalty, penalty / 50)
     level = penalty / (known_squared_norm or squared_norm(batch))

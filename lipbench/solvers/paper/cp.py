@@ -14,6 +14,7 @@ from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.errors import require, require_positive
 from lipbench.core.stepping.state import Proposal, State
+from lipbench.solvers.splitting.loop import PrimalDual
 from lipbench.solvers.units import first_guess, first_pair, prox_level, squared_norm, term_level
 
 
@@ -64,19 +65,13 @@ class ChambollePock(BatchSolver[CPState]):
         return Proposal(s.f, s.u)
 
 
-@dataclass
-class GeneralCPState(CPState):
-    p: Array
-    rho: Array  # the step of p
-
-
 @dataclass(frozen=True)
-class _GeneralCP(BatchSolver[GeneralCPState]):
+class _GeneralCP(BatchSolver[PrimalDual]):
     """Unless `dual_step` sets both, the steps of u and p share equally what tau allows."""
 
     given: ChambollePock
 
-    def begin(self, batch: Batch) -> GeneralCPState:
+    def begin(self, batch: Batch) -> PrimalDual:
         given, form, one = self.given, batch.general, np.ones_like(batch.eps)
         f = first_guess(batch)
         if given.primal_step is not None:
@@ -85,16 +80,19 @@ class _GeneralCP(BatchSolver[GeneralCPState]):
             tau = one / (given.dual_step * (squared_norm(batch) + form.norm**2))
         else:
             tau = given.step * term_level(batch, f) / (2 * form.norm**2)
-        sigma, rho = 1 / (2 * tau * squared_norm(batch)), 1 / (2 * tau * form.norm**2)
         if given.dual_step is not None:
-            sigma = rho = given.dual_step * one
-        f = batch.zeros() if given.from_zero and batch.start is None else f
-        return GeneralCPState(f, f, np.zeros_like(batch.x), tau, sigma, form.zeros(len(f)), rho)
+            sigmas = [given.dual_step * one] * 2
+        else:
+            sigmas = [1 / (2 * tau * squared_norm(batch)), 1 / (2 * tau * form.norm**2)]
+        if given.from_zero and batch.start is None:
+            f = batch.zeros()
+        loop = PrimalDual.at(batch, f, [form])
+        for block in loop.blocks:
+            block.extrapolation = given.extrapolation
+        loop.restart(tau, sigmas)
+        return loop
 
-    def advance(self, batch: Batch, s: GeneralCPState) -> Proposal:
-        form = batch.general
-        s.u = shorten(s.u + s.sigma * (batch.x - batch.forward(s.ahead)), s.sigma * batch.eps)
-        s.p = form.project_dual(s.p + s.rho * form.analyse(s.ahead))
-        s.f, last = form.clip(s.f + s.tau * (batch.adjoint(s.u) - form.synthesise(s.p))), s.f
-        s.ahead = s.f + self.given.extrapolation * (s.f - last)
-        return Proposal(s.f, s.u, term_duals=s.p)
+    def advance(self, batch: Batch, s: PrimalDual) -> Proposal:
+        s.dual_step(batch, relaxation=1.0)
+        s.primal_step(batch)
+        return s.proposal()

@@ -12,10 +12,11 @@ from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.problem import Problem
 from lipbench.core.structure import SingularValueSum
-from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP, ProximalMap, gap_at
+from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP, CostProx, gap_at
+from lipbench.solvers.splitting.loop import PrimalDual
 from lipbench.solvers.units import prox_level, squared_norm
 
-SPARE = 8  # directions tracked beyond the rank, and a quarter as many again
+SPARE = 8  # the directions tracked are this many more than 1.25 times the rank
 
 
 @dataclass(frozen=True)
@@ -35,44 +36,49 @@ class LowRank(AdaptiveCP):
         top = batch.polar(batch.adjoint(batch.x)) / squared_norm(batch)
         return np.maximum(prox_level(batch), top / 2)
 
-    def proximal_map(self, batch: Batch) -> ProximalMap:
-        return PartialSVD(batch.operator.input_shape[1])
+    def cost_prox(self, batch: Batch, f: Array) -> CostProx:
+        return PartialSVD(f, columns=batch.operator.input_shape[1])
 
 
-class PartialSVD(ProximalMap):
-    """The leading right singular vectors of a slowly changing matrix."""
+class PartialSVD(CostProx):
+    """The prox of one slowly changing matrix, from its leading right singular vectors."""
 
-    repair = None  # each of its steps would take a full SVD
-
-    def __init__(self, columns: int) -> None:
+    def __init__(self, f: Array, columns: int) -> None:
+        super().__init__(f)
         self.rng = np.random.default_rng(0)
         self.right: Array = np.empty((columns, 0))
-        self.total = 0.0  # the nuclear norm of the last prox
+        self.cost = 0.0  # the nuclear norm of f
 
-    def __call__(self, batch: Batch, z: Array, tau: Array) -> Array:
-        return self.shrink(batch.shaped(z)[0], tau.item()).reshape(1, -1)
+    def prox(self, batch: Batch) -> Array:
+        return self._shrink(batch.shaped(self.z)[0], self.tau.item()).reshape(1, -1)
 
-    def gap(self, batch: Batch, f: Array, u: Array, p: Array, back: Array) -> Array:
+    def gap(self, batch: Batch, loop: PrimalDual) -> Array:
         # Near the optimum, the largest singular values of A' u lie in the subspace.
-        image = batch.shaped(back)[0] @ self.right
+        image = batch.shaped(loop.descent)[0] @ self.right
         polar = np.sqrt(np.linalg.eigvalsh(image.conj().T @ image)[-1])
-        return gap_at(batch, u, p, self.total, polar)
+        return gap_at(batch, loop, self.cost, polar)
 
-    def shrink(self, matrix: Array, level: float) -> Array:
+    def repair(self) -> None:
+        """None, for each step of a dual repair would take a full SVD."""
+
+    def _shrink(self, matrix: Array, level: float) -> Array:
         rank = 0
         while True:
             self._widen(matrix, rank)
             # Rayleigh-Ritz on one power step. Squaring costs digits only where values are small.
             basis = np.linalg.qr(matrix.conj().T @ (matrix @ self.right))[0]
             image = matrix @ basis
-            squares, turn = np.linalg.eigh(image.conj().T @ image)
-            values, turn = np.sqrt(np.maximum(squares[::-1], 0)), turn[:, ::-1].copy()
-            self.right, rank = basis @ turn, int(np.count_nonzero(values > level))
+            squares, rotation = np.linalg.eigh(image.conj().T @ image)
+            values = np.sqrt(np.maximum(squares[::-1], 0))
+            rotation = rotation[:, ::-1].copy()
+            self.right = basis @ rotation
+            rank = int(np.count_nonzero(values > level))
             if rank < len(values) or rank == min(matrix.shape):
                 break
         shrunk = values[:rank] - level
-        self.total = float(shrunk.sum())
-        result = image @ (turn[:, :rank] * (shrunk / values[:rank])) @ self.right[:, :rank].conj().T
+        self.cost = float(shrunk.sum())
+        left = image @ (rotation[:, :rank] * (shrunk / values[:rank]))
+        result = left @ self.right[:, :rank].conj().T
         self.right = self.right[:, : _tracked(matrix, rank)]
         self._widen(matrix, rank)
         return result

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from lipbench import kernels
-from lipbench.core.arrays import ROUNDING, Array, as_real, divide, flat
+from lipbench.core.arrays import ROUNDING, Array, as_real, divide
 from lipbench.core.batch import Batch
 from lipbench.core.operator import SampledTransform
 from lipbench.core.rounding import rounding
@@ -40,21 +40,13 @@ class Offsets(State):
 
     @classmethod
     def at(cls, batch: Batch, f: Array, c: Array, tau: Array, bound: float) -> Self:
+        """With the iterate f and the clip c, which is in units of tau."""
         single = batch.operator.sampled_transform()
-        point = cls(
-            tau, bound, single if single and single.indices is not None else None, np.inf * tau
-        )
+        if single and single.indices is None:
+            single = None
+        point = cls(unit=tau, bound=bound, single=single, last_move=np.full_like(tau, np.inf))
         point._move_origin(batch, f, c)
         return point
-
-    def normal(self, batch: Batch, d: Array) -> tuple[Array, Array]:
-        """A d and A' A d, where d is no larger than a correlation whose polar is about one."""
-        if not self.single:
-            return batch.normal(d)
-        image = flat(self.single.forward(d.astype(self.dtype)))
-        kept = (self._reals(image) * ~np.isnan(self.x[0])).view(self.dtype)
-        batch.charge(2 * len(d))
-        return image.take(self.single.indices, axis=1), flat(self.single.inverse(kept))
 
     def steps(
         self, batch: Batch, tau: Array, relaxation: float, most: int, enough: float
@@ -69,18 +61,20 @@ class Offsets(State):
         forward = (single or batch).forward
         adjoint = single.inverse if single else batch.adjoint
         eps, level, v = batch.eps / self.unit, tau / self.unit, self.v.view(dtype)
-        penalty = batch.fixed_penalty
-        fixed = None if penalty is None else (1 / (self.bound + penalty / tau)).reshape(tau.shape)
+        fixed_share = None
+        if batch.fixed_penalty is not None:
+            fixed_share = 1 / (self.bound + batch.fixed_penalty / tau)
         for taken in range(1, most + 1):
             self.r, share = loops.residual(self.x, self._reals(forward(v)), eps, self.bound)
-            self.share = share if fixed is None else fixed
+            self.share = share if fixed_share is None else fixed_share
             back = self._reals(adjoint(self.r.view(dtype)))
             sums = step(self.z, self.v, self.origin, back, level, self.share, relaxation)
-            if taken == most or max(sums[1, :, 0].tolist()) < enough:
+            self.move, slack = sums
+            if taken == most or slack.max() < enough:
                 break
-        self.move = sums[0]
-        batch.charge(2 * taken * len(batch) if single else 0)
-        return taken, sums[1]
+        if single:
+            batch.charge(2 * taken * len(batch))
+        return taken, slack
 
     def pair(self, batch: Batch, tau: Array) -> tuple[Array, Array]:
         """The iterate and the dual point, in double precision."""
@@ -101,6 +95,7 @@ class Offsets(State):
         move = divide(self.move, tau / self.unit * self.bound**0.5 * size, np.inf)
         offset, clip = kernels.reflections.rescale(self.z, self.v, new_tau / tau)
         stuck = (0.8 * self.last_move < move) & (move < NOISE)
+        # The offset from the origin has grown so long that its rounding will soon rival the move.
         far = move * clip < 100 * NOISE * (offset - clip)
         rough = rounding(batch).precision > ROUNDING  # the operator itself is in single precision
         if (self.single or rough) and (stuck | far).any():
@@ -120,13 +115,15 @@ class Offsets(State):
         return as_real(r.take(self.single.indices, axis=1) if self.single else r)
 
     def _move_origin(self, batch: Batch, f: Array, c: Array) -> None:
-        self.dtype = (
-            np.dtype("F" if np.iscomplexobj(batch.x) else "f") if self.single else batch.x.dtype
-        )
-        self.real = np.dtype(self.dtype.char.lower())
-        self.origin, self.z = self._reals(f * (1 / self.unit)), self._reals(c).copy()
+        self.dtype = batch.x.dtype
+        if self.single:
+            self.dtype = np.dtype(np.complex64 if np.iscomplexobj(batch.x) else np.float32)
+        self.real = np.finfo(self.dtype).dtype
+        self.origin = self._reals(f * (1 / self.unit))
+        self.z = self._reals(c).copy()
+        self.v = -self.z
         image = batch.forward(self.unit * self.origin.view(self.dtype)) if f.any() else 0
-        self.v, x = -self.z, (batch.x - image) * (1 / self.unit)
+        x = (batch.x - image) * (1 / self.unit)
         if self.single:
             self.x = np.full_like(self.z, np.nan)
             self.x.view(self.dtype)[:, self.single.indices] = x

@@ -12,7 +12,6 @@ from lipbench.costs import L1
 from lipbench.operators import DCT, Mask, Matrix, PartialFourier, Wavelet, WaveletFrame
 from lipbench.problems.sampling import gaussian
 from lipbench.solvers import DouglasRachford
-from lipbench.solvers.splitting.offsets import Offsets
 from tests.conic_models import as_matrix
 from tests.solvers.small import assert_optimal, optimum
 
@@ -53,13 +52,12 @@ def test_it_certifies_more_digits_than_single_precision_has_in_any_units(name, s
 
 @pytest.mark.parametrize("name", SAMPLED)
 def test_the_single_precision_twin_has_the_operator_s_products(name):
-    operator = Counted(SAMPLED[name])
-    batch = Batch(operator, L1(), np.ones((2, 30), complex), np.ones((2, 1)))
+    A, twin = as_matrix(SAMPLED[name]), Counted(SAMPLED[name]).sampled_transform()
     d = gaussian(np.random.default_rng(1), (2, 64), True)
-    q, back = Offsets.at(batch, batch.zeros(), batch.zeros(), batch.eps, 1.0).normal(batch, d)
-    assert operator.products == 4
-    assert_allclose(q, batch.forward(d), atol=1e-5)
-    assert_allclose(back, batch.adjoint(batch.forward(d)), atol=1e-5)
+    whole = twin.forward(d.astype(np.complex64)).reshape(2, 64)
+    assert_allclose(whole[:, twin.indices], d @ A.T, atol=1e-5)
+    back = twin.inverse(whole * np.isin(range(64), twin.indices)).reshape(2, 64)
+    assert_allclose(back, d @ A.T @ A.conj(), atol=1e-5)
 
 
 def test_a_subclass_keeps_its_own_products():
@@ -110,7 +108,7 @@ def test_single_precision_products_are_counted_by_every_counter():
     outer, (x, eps) = Counted(inner), measured(FRAMES["mri"])
     run = Run(DouglasRachford(), Batch(outer, L1(), x[None], np.full((1, 1), eps)), tol=0)
     run.advance()
-    steps, before = run._state.balance.steps, outer.products
+    steps, before = run._state.steps, outer.products
     run.advance()
-    steps = run._state.balance.steps - steps
+    steps = run._state.steps - steps
     assert inner.products == outer.products >= before + 2 * steps > before
