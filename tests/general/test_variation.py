@@ -88,13 +88,18 @@ def test_the_sweeps_take_a_penalty(name, view, bounds):
 def test_the_metric_for_tomography_is_far_below_its_norm_and_yet_above_the_operator(is_complex):
     A = parallel_beams(32, np.arange(8) * np.pi / 8)
     x = A.apply(np.ones((32, 32))) * (1j if is_complex else 1)
-    data = measurements_of(lipbench.Batch.of(lipbench.Problem(A, x, 1.0, costs.TotalVariation())))
+    batch = lipbench.Batch.of(lipbench.Problem(A, x, 1.0, costs.TotalVariation()))
+    data = measurements_of(batch)
     gram = (A.matrix() @ A.matrix().T).toarray()
-    metric = data.metric(np.eye(len(x), dtype=x.dtype))
+    metric = data.restored(data.metric * data.coordinates(np.eye(len(x), dtype=x.dtype)))
     assert np.linalg.eigvalsh(metric - gram)[0] > 0
-    assert data.scale < np.linalg.norm(gram, 2) / 4
-    u, ridge = data.maximiser(x[None], 0.3)
-    np.testing.assert_allclose(0.3 * data.metric(u) + ridge * u, x[None], atol=1e-9)
+    assert data.metric.min() < np.linalg.norm(gram, 2) / 4
+    data.restart(1 / (0.3 * data.metric))
+    y = data.prox(batch, data.w)  # it maximises <u, -x> - norm(u) - 0.3 <u, M u> / 2
+    u, ridge = data.restored(y), 1 / data.multiplier
+    np.testing.assert_allclose(
+        0.3 * data.restored(data.metric * y) + ridge * u, -x[None], atol=1e-9
+    )
     assert ridge * np.linalg.norm(u) == pytest.approx(1, rel=1e-3)
 
 
@@ -125,6 +130,13 @@ def test_one_signal_is_denoised_exactly(share):
         case.check(result, case.optimum(), 1e-10)
     else:
         assert np.linalg.norm(case.x - case.x.mean()) <= case.eps
+
+
+def test_the_exact_method_runs_by_its_name_and_refuses_an_image():
+    case = posed("tv-1d", "whole")
+    case.check(case.solve(solver="tv-line"), case.optimum())
+    with pytest.raises(lipbench.UnsupportedError, match="one real signal"):
+        posed("tv-2d", "whole").solve(solver="tv-line")
 
 
 def test_the_prox_of_a_line_agrees_with_cvxpy():

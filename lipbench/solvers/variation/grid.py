@@ -36,17 +36,16 @@ class Layout:
             axes = term.operator.difference_axes()
             if axes is None or tuple(term.operator.input_shape) != form.shape:
                 continue
-            declares = "norm_axes" in vars(type(term.cost))  # its own class must
-            coupled = (
-                cast(Any, term.cost).norm_axes
-                if declares
-                else ()
-                if is_l1(term.structure)
-                else None
-            )
-            channels = tuple(axis - 1 for axis in coupled or () if axis)
-            if coupled is not None and not {*channels} & {*axes} and max(np.take(shape, axes)) > 1:
-                return cls(index, shape, axes, (*channels, len(form.shape)), 0 in coupled)
+            # The axes of the term's image that share a norm. The first runs over the differences.
+            if "norm_axes" in vars(type(term.cost)):  # a subclass may be another norm
+                coupled = cast(Any, term.cost).norm_axes
+            else:
+                coupled = () if is_l1(term.structure) else None
+            if coupled is None:
+                continue
+            channels = tuple(axis - 1 for axis in coupled if axis)
+            if set(channels).isdisjoint(axes) and max(np.take(shape, axes)) > 1:
+                return cls(index, shape, axes, (*channels, len(form.shape)), isotropic=0 in coupled)
         return None
 
     @cached_property
@@ -168,10 +167,8 @@ class Grid:
         size, axes, box = prod(self.sides), len(self.strides), self.box
         channels = prod(self.layout.shape) // size
         # An odd number of vectors a row, or all rows would compete for the same cache lines.
-        pitch, at = (
-            2 * self.room + (_whole_vectors(size) | LANES),
-            slice(self.room, self.room + size),
-        )
+        pitch = 2 * self.room + (_whole_vectors(size) | LANES)
+        at = slice(self.room, self.room + size)
         counts = [channels] * 6 + [channels if box else 0] * 2 + [axes * channels] * 2
         counts += [axes, axes, 1, 1 if self.layout.isotropic else axes]
         spare: Array = np.zeros(sum(counts) * pitch + LANES, dtype)

@@ -1,7 +1,7 @@
-"""The constraint, as the outer iteration meets it: the products, and a metric M >= A A' for u.
+"""The dual block for u, with a metric M >= A A' in place of the number norm(A)^2.
 
-The closer M is to A A', the less the method feels the conditioning of A. Each class here keeps u
-in coordinates of its own.
+The closer M is to A A', the less the method feels the conditioning of A. Each block keeps u in
+orthonormal coordinates in which M is diagonal, so each coordinate has its own sigma = 1 / (tau M).
 """
 
 from functools import reduce
@@ -9,158 +9,107 @@ from functools import reduce
 import numpy as np
 import scipy
 
-from lipbench.core.arrays import Array, as_real, dot, flat, from_real, norm
+from lipbench.core.arrays import Array, as_real, from_real, norm
 from lipbench.core.batch import Batch
-from lipbench.core.operator import SampledTransform, is_tight
+from lipbench.core.operator import is_tight
 from lipbench.core.probing import probe
 from lipbench.operators import DCT, Adjoint, Mask
+from lipbench.solvers.splitting.loop import MeasurementBlock
 from lipbench.solvers.units import squared_norm
-from lipbench.solvers.variation.grid import Grid
 
-COSINES = 56  # the smoothest images that get a metric of their own; each costs a product
-LEAST_DECAY = 5  # of the squared gain across them, for that to pay
-MOST_ENTRIES = 2**24  # of their products
+COSINES = 56  # so many of the smoothest images get a metric of their own; each costs a product
+LEAST_DECAY = 5  # that pays if A's squared gain falls by this factor across those images
+MOST_ENTRIES = 2**24  # that their products may take to store
 
 
 def measurements_of(batch: Batch) -> "Measurements":
-    if transform := batch.operator.sampled_transform():
-        return Sampled(batch, transform)
     if not is_tight(batch.operator):
         if (response := batch.once("response", lambda: _response(batch))) is not None:
             return Circulant(batch, response)
         if deflation := batch.once("deflation", lambda: _deflation(batch)):
             return Deflated(batch, *deflation)
-    return Measurements(batch, squared_norm(batch))
+    return Measurements(batch.x, np.full((1, 1), squared_norm(batch)))
 
 
-class Measurements:
-    """Any operator. M is its squared norm."""
+class Measurements(MeasurementBlock):
+    """For any operator, M is its squared norm, and the coordinates are the measurement's own."""
 
-    def __init__(self, batch: Batch, scale: float) -> None:
-        self.batch, self.x, self.scale = batch, batch.x, scale
-        self.eps, penalty = batch.eps.item(), batch.fixed_penalty
-        self.penalty = None if penalty is None else penalty.item()
-        self.mu = 0.0  # the multiplier: at the optimum, u is mu times the residual
+    def __init__(self, x: Array, metric: Array) -> None:
+        super().__init__(y=np.zeros_like(x), image=x)
+        self.x, self.metric = x, metric  # in the block's coordinates
 
-    def forward(self, grid: Grid) -> Array:
-        """Of its f."""
-        return self.batch.forward(grid.image())
+    def restored(self, y: Array) -> Array:
+        """From the block's coordinates to the measurement's."""
+        return y
 
-    def adjoint(self, u: Array, roughly: bool = False) -> Array:
-        return self.batch.adjoint(u)
+    def preimage(self, batch: Batch, g: Array) -> Array:
+        """A short u, in the measurement's coordinates, for which A' u is near g."""
+        return batch.forward(g) / self.metric
 
-    def dual(self, u: Array) -> Array:
-        """In the measurement's own coordinates."""
-        return u
 
-    def metric(self, u: Array) -> Array:
-        return self.scale * u
+class Preconditioned(Measurements):
+    """A block whose coordinates have different steps, which `Batch.dual_prox` cannot take."""
 
-    def preimage(self, g: Array) -> Array:
-        """A short u, in the measurement's own coordinates, for which A' u is near g."""
-        return self.batch.forward(g) / self.scale
+    multiplier = 0.0  # at the optimum, u is this times the residual
 
-    def maximiser(self, b: Array, tau: float) -> tuple[Array, float]:
-        """Of <u, b> - eps norm(u) - tau <u, M u> / 2; and the ridge in (tau M + ridge) u = b."""
-        ridge = self._ridge(dot(b, b)[0], np.array([tau * self.scale]))
-        return b * (1 / (tau * self.scale + ridge)), ridge
+    def prox(self, batch: Batch, v: Array) -> Array:
+        """The u that minimises eps norm(u), or else the penalty's term, plus the distance to v."""
+        if batch.fixed_penalty is not None or not batch.eps.item():
+            return batch.dual_prox(v, self.sigma)  # these two cases act entry by entry
+        values = 1 / self.sigma
+        b = values * v
+        squares, eps = b.real**2 + b.imag**2, batch.eps.item()
+        if squares.sum() <= eps**2:
+            return np.zeros_like(v)
+        self._find_multiplier(squares, values, eps)
+        return b * (1 / (values + 1 / self.multiplier))
 
-    def sides(self, u: Array, r: Array) -> tuple[float, float, float]:
-        """In units of the cost: the misfit of u to the residual r, what r adds to the objective,
-        and the bound that u proves if its polar is one."""
-        size, residual, along = norm(u).item(), norm(r).item(), dot(u, self.x).item()
-        if self.penalty is not None:
-            misfit, above = norm(r - self.penalty * u).item() ** 2, residual**2
-            bound = along - self.penalty * size**2 / 2
-            return misfit / (2 * self.penalty), above / (2 * self.penalty), bound
-        above = size * (residual - self.eps)
-        misfit = abs(size * self.eps - dot(u, r).item()) + max(above, 0)
-        return misfit, above, along - self.eps * size
-
-    def _ridge(self, energies: Array, values: Array) -> float:
-        """Given the eigenvalues of tau M, and the square of b's part for each."""
-        if self.penalty is not None or not self.eps:
-            return self.penalty or 0.0
-        if energies.sum() <= self.eps**2:
-            return 1e30 * values.max()  # u is zero, but for a trace that keeps its direction
-        for _ in range(50):  # Newton's method on one over the residual
-            shares = 1 / (1 + self.mu * values)
-            parts = energies * shares**2
-            miss = np.sqrt(parts.sum()) / self.eps - 1
+    def _find_multiplier(self, squares: Array, values: Array, eps: float) -> None:
+        """At which the residual b / (1 + multiplier values) has length eps, given b's squares."""
+        for _ in range(50):  # Newton's method on one over that length
+            shares = 1 / (1 + self.multiplier * values)
+            parts = squares * shares**2
+            miss = np.sqrt(parts.sum()) / eps - 1
             step = miss * parts.sum() / np.vdot(parts, shares * values)
-            self.mu = max(self.mu + step, self.mu / 10)
+            self.multiplier = max(self.multiplier + step, self.multiplier / 10)
             if abs(miss) < 1e-4:
                 break
-        return 1 / self.mu
 
 
-class Sampled(Measurements):
-    """Some entries of a unitary transform, in single precision while the sweeps are."""
-
-    def __init__(self, batch: Batch, transform: SampledTransform) -> None:
-        super().__init__(batch, 1.0)
-        self.transform = transform
-        self.kept = slice(None) if transform.indices is None else transform.indices
-        self.filled = np.zeros((1, batch.unknowns), "F" if np.iscomplexobj(batch.x) else "f")
-
-    def forward(self, grid: Grid) -> Array:
-        if not grid.is_single:
-            return super().forward(grid)
-        self.batch.charge(1)
-        whole = self.transform.forward(grid.layout.flat(grid.f, precision=np.float32))
-        return np.multiply(whole.reshape(-1)[self.kept], grid.unit, dtype=self.x.dtype)[None]
-
-    def adjoint(self, u: Array, roughly: bool = False) -> Array:
-        if not roughly:
-            return super().adjoint(u)
-        self.batch.charge(1)
-        self.filled[0][self.kept] = u[0]
-        return flat(self.transform.inverse(self.filled))
-
-
-class Circulant(Measurements):
+class Circulant(Preconditioned):
     """A periodic convolution, in the Fourier basis, where M can be A A' itself.
 
     The method is then Douglas-Rachford splitting.
     """
 
     def __init__(self, batch: Batch, response: Array) -> None:
-        super().__init__(batch, float(np.abs(response).max()) ** 2)
         self.is_real, self.shape = not np.iscomplexobj(batch.x), response.shape
         self.scales = np.ones(self.shape)
         if self.is_real:  # half the spectrum, scaled so as to keep the norm
             half = np.arange(self.shape[-1] // 2 + 1)
+            has_mirror = 2 * half % self.shape[-1] != 0
             response = response[..., half]
-            self.scales = np.broadcast_to(
-                np.where(2 * half % self.shape[-1], 2**0.5, 1), response.shape
-            )
+            self.scales = np.broadcast_to(np.where(has_mirror, 2**0.5, 1), response.shape)
         self.response = (self.scales * response).reshape(1, -1)
         self.back = (response.conj() / self.scales).reshape(1, -1)
-        self.values = np.abs(response.reshape(1, -1)) ** 2 + 1e-12 * self.scale
-        self.x = self.scales.ravel() * self._spectrum(batch.x)
+        gains = np.abs(response.reshape(1, -1)) ** 2
+        super().__init__(self.scales.ravel() * self._spectrum(batch.x), gains + 1e-12 * gains.max())
 
-    def forward(self, grid: Grid) -> Array:
-        self.batch.charge(1)
-        return self.response * self._spectrum(grid.image())
+    def forward(self, batch: Batch, f: Array) -> Array:
+        batch.charge(1)
+        return self.x - self.response * self._spectrum(f)
 
-    def adjoint(self, u: Array, roughly: bool = False) -> Array:
-        self.batch.charge(1)
-        return self._signal(self.back * u)
+    def descent(self, batch: Batch) -> Array:
+        batch.charge(1)
+        return self._signal(self.back * self.y)
 
-    def dual(self, u: Array) -> Array:
-        return self._signal(u / self.scales.ravel())
+    def restored(self, y: Array) -> Array:
+        return self._signal(y / self.scales.ravel())
 
-    def metric(self, u: Array) -> Array:
-        return self.values * u
-
-    def preimage(self, g: Array) -> Array:
-        self.batch.charge(1)
-        return self.dual(self.response * self._spectrum(g) / (self.values + self.scale / 100))
-
-    def maximiser(self, b: Array, tau: float) -> tuple[Array, float]:
-        values = tau * self.values
-        ridge = self._ridge(b.real**2 + b.imag**2, values)
-        return b * (1 / (values + ridge)), ridge
+    def preimage(self, batch: Batch, g: Array) -> Array:
+        batch.charge(1)
+        damped = self.metric + self.metric.max() / 100
+        return self.restored(self.response * self._spectrum(g) / damped)
 
     def _spectrum(self, f: Array) -> Array:
         transform = scipy.fft.rfftn if self.is_real else scipy.fft.fftn
@@ -185,31 +134,35 @@ def _response(batch: Batch) -> Array | None:
     return response if miss < 1e-11 * np.linalg.norm(wanted) else None
 
 
-class Deflated(Measurements):
+class Deflated(Preconditioned):
     """An operator that favours smooth images, as tomography does.
 
     With P the projection onto a few cosines, M = A P A' + norm(A - A P)^2. The first part has the
-    real, orthonormal eigenvectors in `basis`.
+    real, orthonormal eigenvectors in `basis`. The coordinates of a vector are its parts along
+    those, and then the real numbers of what they leave.
     """
 
     def __init__(self, batch: Batch, scale: float, values: Array, basis: Array) -> None:
-        super().__init__(batch, scale)
-        self.values, self.basis = values, basis
+        self.basis, self.measured = basis, batch.x
+        metric = scale + np.append(values, np.zeros(basis.shape[1]))
+        super().__init__(self.coordinates(batch.x), metric[None])
 
-    def metric(self, u: Array) -> Array:
-        return self.scale * u + from_real(as_real(u) @ self.basis.T * self.values @ self.basis, u)
+    def coordinates(self, u: Array) -> Array:
+        parts = as_real(u) @ self.basis.T
+        return np.hstack([parts, as_real(u) - parts @ self.basis])
 
-    def preimage(self, g: Array) -> Array:
-        b, shares = super().preimage(g), self.values / (self.scale + self.values)
-        return b - from_real(as_real(b) @ self.basis.T * shares @ self.basis, b)
+    def restored(self, y: Array) -> Array:
+        parts, rest = np.hsplit(y, [len(self.basis)])
+        return from_real(rest + parts @ self.basis, self.measured)
 
-    def maximiser(self, b: Array, tau: float) -> tuple[Array, float]:
-        parts, values = self.basis @ as_real(b)[0], tau * (self.scale + np.append(self.values, 0))
-        rest = max(dot(b, b).item() - parts @ parts, 0)
-        ridge = self._ridge(np.append(parts**2, rest), values)
-        factors = 1 / (values + ridge)
-        change = (factors[:-1] - factors[-1]) * parts @ self.basis
-        return factors[-1] * b + from_real(change[None], b), ridge
+    def forward(self, batch: Batch, f: Array) -> Array:
+        return self.coordinates(batch.x - batch.forward(f))
+
+    def descent(self, batch: Batch) -> Array:
+        return batch.adjoint(self.restored(self.y))
+
+    def preimage(self, batch: Batch, g: Array) -> Array:
+        return self.restored(self.coordinates(batch.forward(g)) / self.metric)
 
 
 def _deflation(batch: Batch) -> tuple[float, Array, Array] | None:
@@ -227,7 +180,8 @@ def _deflation(batch: Batch) -> tuple[float, Array, Array] | None:
         spectra[:, where] = coefficients
         return batch.forward(DCT(shape).apply_many(spectra.reshape(-1, *shape)))
 
-    constant, ripple = seen(smooth[:1], np.ones((1, 1))), seen(next_up, probe((1, COSINES), False))
+    constant = seen(smooth[:1], np.ones((1, 1)))
+    ripple = seen(next_up, probe((1, COSINES), False))
     if norm(constant) ** 2 <= LEAST_DECAY * norm(ripple) ** 2:
         return None
     units = np.vstack([part * np.eye(COSINES) for part in parts])
@@ -237,4 +191,5 @@ def _deflation(batch: Batch) -> tuple[float, Array, Array] | None:
     rough = batch.operator @ DCT(shape) @ Adjoint(Mask(shape, lowest[COSINES:]))
     scale = max(rough.norm() ** 2, 1e-6 * values[-1])
     kept = values > 1e-3 * scale
-    return 1.001 * scale, values[kept], (vectors[:, kept] / np.sqrt(values[kept])).T @ images
+    basis = (vectors[:, kept] / np.sqrt(values[kept])).T @ images
+    return 1.001 * scale, values[kept], basis

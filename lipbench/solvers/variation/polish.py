@@ -17,7 +17,8 @@ from lipbench.solvers.variation.prox import prox_of
 from lipbench.solvers.variation.rounds import Round
 
 PASSES = 4  # at most, each with one change to u
-CALLS, SWEEPS, LEVEL = 2, 10, 0.6  # of the prox, in a pass
+CALLS, SWEEPS = 2, 10  # a pass calls the prox so many times, each with so many sweeps
+LEVEL = 0.6  # of those sweeps, as a multiple of the prox's own
 REACH = 40  # the factor by which a polish can be trusted to shrink the gap
 
 
@@ -35,20 +36,22 @@ def polished(
     form, shrink = batch.general, 1 / (1 + spare)
     cone = form.box and _tangent_cone(form.box, as_real(now.f)[0])
     grid = Grid(layout, cone, batch.zeros(), precision=np.float32 if spare > 1e-5 else np.float64)
-    prox, u, p = prox_of(form, grid), shrink * now.u, shrink * now.p
-    correlation = np.multiply(shrink, now.correlation, dtype=now.f.dtype)
+    u, p, correlation = shrink * now.u, shrink * now.p, shrink * now.correlation
+    prox = prox_of(batch, grid, SWEEPS)
+    prox.level = LEVEL
     prox.set_duals(p)
     for left in reversed(range(PASSES)):
         grid.measure()
-        prox.restart(correlation, 1 / prox.weight, LEVEL)
+        prox.restart(np.full((1, 1), 1 / prox.weight), correlation)
         for _ in range(CALLS):
-            prox.run(SWEEPS)
+            prox.prox(batch)
         p = prox.duals()
         lacking = correlation - form.synthesise(p)
-        u = u - data.preimage(cone.clip(lacking) if cone else lacking)
+        u = u - data.preimage(batch, cone.clip(lacking) if cone else lacking)
         if not left or np.abs(grid.f).max() < spare:
             break
-        correlation, grid.f[:] = batch.adjoint(u), 0
+        correlation = batch.adjoint(u)
+        grid.f[:] = 0
     return u, p
 
 

@@ -1,9 +1,10 @@
 """What both kinds of round share: their length, and how the duality gap steers their steps."""
 
 from dataclasses import dataclass
+from math import inf
 
 from lipbench.core.algebra.pseudoinverse import pseudoinverse
-from lipbench.core.arrays import Array, dot
+from lipbench.core.arrays import Array, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.limits import wanted_gap
 
@@ -21,8 +22,8 @@ class Round:
     slack: float  # of the cost over <p, K f>
     misfit: float  # of u to the residual
     excess: float | None  # of the repaired polar over one, if that was measured
-    floor: float  # the gap, were that polar one; it may be negative
-    proves: bool  # a bound above zero
+    proves: bool  # whether u gives a lower bound above zero
+    floor: float = inf  # the gap, were that polar one; only a polish needs it
 
     @property
     def gap(self) -> float:
@@ -41,6 +42,20 @@ def round_length(first: int, done: int, pixels_each: int) -> int:
 def is_near(gap: float) -> bool:
     """Whether the rest of the gap is so small that the polar's excess is worth measuring."""
     return gap <= max(wanted_gap(), 1e-4)
+
+
+def data_side(batch: Batch, x: Array, u: Array, residual: Array) -> tuple[float, float, float]:
+    """In units of the cost: the misfit of u to the residual, what the residual adds to the
+    objective, and the bound that u proves if its polar is one. Any orthonormal coordinates do."""
+    size, miss, along = norm(u).item(), norm(residual).item(), dot(u, x).item()
+    if batch.fixed_penalty is not None:
+        penalty = batch.fixed_penalty.item()
+        misfit = norm(residual - penalty * u).item() ** 2 / (2 * penalty)
+        return misfit, miss**2 / (2 * penalty), along - penalty * size**2 / 2
+    eps = batch.eps.item()
+    added = size * (miss - eps)
+    misfit = abs(size * eps - dot(u, residual).item()) + max(added, 0)
+    return misfit, added, along - eps * size
 
 
 def dual_side(batch: Batch, f: Array, correlation: Array, p: Array) -> tuple[float, float]:
