@@ -1,1 +1,1 @@
-"""The interior-point and semismooth Newton methods, and their linear algebra."""
+"""The semismooth Newton method, and its linear algebra."""

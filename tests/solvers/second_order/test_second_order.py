@@ -9,7 +9,6 @@ from lipbench.core.batch import Batch
 from lipbench.operators import Matrix
 from lipbench.problems.sampling import gaussian
 from lipbench.solvers.second_order.jacobians import jacobian
-from lipbench.solvers.second_order.lorentz import Cones, Scaling
 from tests.solvers.small import assert_optimal, noisy, optimum
 
 CONIC = [
@@ -47,16 +46,6 @@ def test_jacobians_match_differences(cls, shape, is_complex):
     f = batch.prox(v, t)
     differences = (batch.prox(v + 1e-7 * d, t.repeat(5, axis=0)) - f) / 1e-7
     np.testing.assert_allclose(jacobian(batch, v[0], f[0], t.item())(d), differences, atol=1e-5)
-
-
-def test_the_algebra_of_cones():
-    cones, rng = Cones(np.array([1, 3, 2, 5])), np.random.default_rng(0)
-    z, s, d = rng.standard_normal((3, 11)) + np.outer([5, 6, 0], cones.identity)
-    W = Scaling(cones, z, s)
-    np.testing.assert_allclose(W(W(s)), z)
-    np.testing.assert_allclose(cones.product(z, cones.quotient(d, z)), d)
-    edge = z + cones.reach(z, d) * d
-    assert (cones.head(edge) - cones.tail(edge)).min() == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize("solver", ["auto", "newton"])

@@ -13,7 +13,7 @@ from lipbench.core.limits import interruptible
 
 Pattern = tuple[Array, Array]
 
-RIDGES = 0, 1e-14, 1e-11, 1e-7  # shares of the diagonal to add, until rounding leaves it definite
+SHIFTS = 0, 1e-14, 1e-11  # shares of the diagonal to add, until rounding leaves a matrix definite
 
 
 def dense_solver(matrix: Array) -> Linear:
@@ -21,11 +21,11 @@ def dense_solver(matrix: Array) -> Linear:
     if not len(matrix):
         return lambda b: b
     diagonal, trsv = matrix.diagonal().copy(), scipy.linalg.blas.dtrsv
-    for ridge in RIDGES:
+    for shift in SHIFTS:
+        np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + shift), 1e300))
         lower, failed = interruptible(scipy.linalg.lapack.dpotrf, matrix.T, True, False)
         if not failed:
             return lambda b: trsv(lower, trsv(lower, b, lower=True), lower=True, trans=True)
-        np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + ridge), 1e300))
     raise np.linalg.LinAlgError("the system is not positive definite")
 
 

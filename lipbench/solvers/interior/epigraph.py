@@ -11,19 +11,19 @@ import numpy as np
 from lipbench.core.arrays import Array, divide
 from lipbench.core.batch import Batch
 from lipbench.core.structure import SortedL1, Structure, SumOfNorms
-from lipbench.solvers.second_order.ridge import Blocks
+from lipbench.solvers.interior.normal_equations import Blocks
 
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
     """[E C]' W W [E C], where each group has a cap of its own."""
 
-    H: Blocks  # for f, with the caps eliminated, or held if they are shared
-    inverse: Blocks
-    cross: Array  # between each entry and its cap
-    own: Array  # of each group's cap, with f held
-    slope: Array  # how each entry follows its cap
-    followed: Array  # of each group's cap, with f following
+    H: Blocks  # the curvature in f, with the caps eliminated, or held if they are shared
+    inverse: Blocks  # of H
+    cross: Array  # the curvature between each entry and its cap
+    own: Array  # the curvature in each group's cap, with f held
+    slope: Array  # how far each entry follows a rise of its cap
+    followed: Array  # the curvature in each group's cap, with f following
 
 
 class Epigraph:
@@ -98,7 +98,8 @@ class HalfLines(Epigraph):
         held, both = upper + lower, (1 + self._below) ** 2 * upper * lower
         cross, own = self._below * lower - upper, upper + self._below * lower
         H = held if self.is_shared else both / own
-        return Curvature(Blocks(H), Blocks(1 / H), cross, own, -cross / held, both / held)
+        slope, followed = -cross / held, both / held
+        return Curvature(Blocks(H), Blocks(1 / H), cross, own, slope, followed)
 
 
 class Norms(Epigraph):
@@ -132,7 +133,8 @@ class Norms(Epigraph):
         H = Blocks(level[labels], labels, of_H * level, v)
         inverse = Blocks(1 / H.diagonal, labels, of_inverse / level, v)
         cross, own = (2 * level * w[self._heads])[labels] * v, level * stretch
-        return Curvature(H, inverse, cross, own, -cross / own[labels], level / stretch)
+        slope, followed = -cross / own[labels], level / stretch
+        return Curvature(H, inverse, cross, own, slope, followed)
 
 
 def is_conic(structure: Structure | None) -> bool:
@@ -144,7 +146,7 @@ def is_maximum(structure: Structure | None) -> bool:
 
 
 def epigraph_of(batch: Batch) -> tuple[Epigraph, slice]:
-    """And the real entries that it covers. The others are zero."""
+    """The cost as cones, and the real entries that they cover. The others are zero."""
     cost, count = batch.structure, batch.unknowns
     parts = 2 if np.iscomplexobj(batch.x) else 1
     if is_shared := isinstance(cost, SortedL1):

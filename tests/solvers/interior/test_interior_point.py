@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from lipbench import InfeasibleError, costs, problems, solve
+from lipbench import InfeasibleError, UnsupportedError, costs, problems, solve, solve_many
 from lipbench.core.algebra import reduction
 from lipbench.problems.sampling import gaussian
-from lipbench.solvers.second_order import interior_point
+from lipbench.solvers.interior import solver as interior_point
+from tests.general.models import MODELS, Case
 from tests.solvers.small import assert_optimal, noisy, optimum
 
 COSTS = {
@@ -83,8 +84,33 @@ def test_the_finish_has_exact_zeros_and_ties(seed):
 @pytest.mark.parametrize("name", COSTS)
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_the_range_alone_serves_for_a_rank_deficient_matrix(name, noise, monkeypatch):
-    monkeypatch.setattr(interior_point, "ridge_of", lambda batch: None)
+    monkeypatch.setattr(interior_point, "normal_equations_of", lambda batch: None)
     A, x, eps = noisy(2, 24, 9, noise=noise)
     A, cost = np.c_[A, A], COSTS[name](18)
     result = solve(A, x, eps, cost, "interior-point")
     assert_optimal(result, A, x, eps, optimum(A, x, eps, cost))
+
+
+@pytest.mark.parametrize("name", ["tv-2d", "trend", "fused-lasso", "complex-map", "limit-groups"])
+@pytest.mark.parametrize("bounds", [None, (0, 0.9)])
+def test_it_takes_sums_of_costs_in_a_box(name, bounds):
+    case = Case.drawn(name, 0, bounds=bounds)
+    result = case.solve(solver="interior-point")
+    case.check(result, case.optimum())
+    assert result.iterations < 25
+
+
+@pytest.mark.parametrize("share", [0.1, 0.999])
+def test_it_takes_the_largest_difference_by_a_change_of_variables(share):
+    case = Case.drawn("largest-step", 0, share=share)
+    shape, cost, _ = MODELS[case.name]
+    X = np.c_[case.x, -case.x]
+    results = solve_many(case.A, X, case.eps, cost, "interior-point", shape=shape)
+    assert (results.status == "optimal").all()
+    np.testing.assert_allclose(results.cost, case.optimum(), rtol=2e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["largest-step", "low-rank-and-sparse"])
+def test_it_refuses_a_box_around_what_is_not_a_sum_of_norms(name):
+    with pytest.raises(UnsupportedError, match="l1, group or l2"):
+        Case.drawn(name, 0, bounds=(-1, 1)).solve(solver="interior-point")

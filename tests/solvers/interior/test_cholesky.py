@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from lipbench.solvers.second_order.cholesky import Compressed, Elimination, dense_solver
+from lipbench.solvers.interior.cholesky import Compressed, Elimination, dense_solver
 
 
 def grid(side):

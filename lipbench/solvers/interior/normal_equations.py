@@ -1,12 +1,12 @@
-"""The weighted ridge regression that each interior-point step solves:
+"""The system that each step on a plain problem solves, by its normal equations:
 
-    H df - A' du = a,    A df + give du = b,
+    H df - A' du = a,    A df + delta du = b.
 
-with H positive definite and block diagonal. Eliminating du leaves H + A' A / give, which suits a
-tall matrix. Eliminating df leaves A H^-1 A' + give I, which suits a wide one.
+H is positive definite and block diagonal, and delta is the regularisation. Eliminating du leaves
+H + A' A / delta, which suits a tall matrix. Eliminating df leaves A H^-1 A' + delta I, which suits
+a wide one.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,13 +17,13 @@ import scipy
 from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import Array, is_sparse
 from lipbench.core.limits import interruptible
-from lipbench.solvers.second_order.cholesky import Compressed, Elimination, dense_solver
-
-Solve = Callable[[Array, Array], tuple[Array, Array]]  # from a and b to df and du
+from lipbench.solvers.interior.cholesky import Compressed, Elimination, dense_solver
+from lipbench.solvers.interior.program import Solve
 
 BLAS_SPEED = 12  # operations in a product or a factorisation, for each unit of work
 MOST_WORK = 1e10  # of one factorisation: a few seconds
-MOST_REFINEMENTS, SLIGHT = 12, 1e-13  # of least squares, and the ridge that they remove
+FIT_REGULARISATION = 1e-13  # keeps least squares regular; refinement removes its bias
+MOST_REFINEMENTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,10 @@ class Blocks:
         """The sparse matrix with each group's v for a column."""
         return scipy.sparse.csr_array((self.v, self.labels, np.arange(len(self.v) + 1)))
 
+    def rank_ones(self) -> Any:
+        """The sparse matrix of all but the diagonal."""
+        return self.columns * self.weights @ self.columns.T
+
 
 def dense_work(rows: int, columns: int) -> float:
     """Of one factorisation. A tall matrix's Gram matrix is formed only once."""
@@ -60,25 +64,26 @@ def is_mostly_zero(matrix: Any) -> bool:
     return bool(np.count_nonzero(sample) < sample.size / 10)
 
 
-class Ridge:
+class NormalEquations:
     """What all the steps on one matrix share. `work` is that of one factorisation."""
 
-    def __init__(self, A: Any) -> None:
+    def __init__(self, A: Any, by_rows: bool = False) -> None:
         self.A, self.At, (rows, columns) = A, A.T, A.shape
-        self.is_tall, self.work = rows >= columns, dense_work(rows, columns)
+        self.is_tall = rows >= columns and not by_rows
+        self.work = dense_work(rows, columns)
 
     @staticmethod
-    def of(A: Any, labels: Array | None, may_fill: bool) -> "Ridge | None":
+    def of(A: Any, labels: Array | None, may_fill: bool) -> "NormalEquations | None":
         """The quickest, or None if all are too slow. `may_fill` lets a sparse A be made dense."""
-        dense = Ridge(A)
+        dense = NormalEquations(A)
         allowed = dense.work <= MOST_WORK and (may_fill or dense.is_tall)
         if is_mostly_zero(A):
             most = dense.work if allowed else MOST_WORK
-            if sparse := SparseRidge.within(scipy.sparse.csr_array(A), labels, most):
+            if sparse := SparseNormalEquations.within(scipy.sparse.csr_array(A), labels, most):
                 return sparse
         if not allowed:
             return None
-        return Ridge(A.toarray()) if is_sparse(A) and not dense.is_tall else dense
+        return NormalEquations(A.toarray()) if is_sparse(A) and not dense.is_tall else dense
 
     def fit(self, x: Array, enough: float) -> tuple[Array, Array | None]:
         """Least squares by refinement, and its residual if that is the least and above `enough`."""
@@ -99,16 +104,12 @@ class Ridge:
         lengths, zero = np.sqrt(self.squares), np.zeros(self.A.shape[0])
         v = np.random.default_rng(0).standard_normal(len(lengths))
         for _ in range(2):
-            v = lengths * self._least_squares(lengths * v / np.linalg.norm(v), zero)[0] / SLIGHT
+            solved = self._least_squares(lengths * v / np.linalg.norm(v), zero)[0]
+            v = lengths * solved / FIT_REGULARISATION
         return float(np.linalg.norm(v) ** 0.5)
 
-    @cached_property
-    def normal_solver(self) -> Linear:
-        """For A' A, if A is tall. A slight ridge keeps it definite."""
-        return self._for_columns(Blocks(1e-14 * self.squares), 1.0)
-
-    def least_give(self, H: Blocks) -> float:
-        """Below this, rounding would lose H beside A' A / give, even on A's null space."""
+    def least_regularisation(self, H: Blocks) -> float:
+        """Below this, rounding would lose H beside A' A / delta, even on A's null space."""
         return 1e-10 * (self.squares / H.diagonal).min() if self.is_tall else 0.0
 
     @cached_property
@@ -120,19 +121,19 @@ class Ridge:
     @cached_property
     def _least_squares(self) -> Solve:
         """As if the columns had one length."""
-        return self.factorise(Blocks(self.squares), Blocks(1 / self.squares), SLIGHT)
+        return self.factorise(Blocks(self.squares), Blocks(1 / self.squares), FIT_REGULARISATION)
 
-    def factorise(self, H: Blocks, inverse: Blocks, give: float) -> Solve:
+    def factorise(self, H: Blocks, inverse: Blocks, delta: float) -> Solve:
         A, At = self.A, self.At
         if self.is_tall:
-            solve = self._for_columns(H, give)
+            solve = self.column_solver(H, delta)
 
             def by_columns(a: Array, b: Array) -> tuple[Array, Array]:
-                df = solve(a + At @ b / give)
-                return df, (b - A @ df) / give
+                df = solve(a + At @ b / delta)
+                return df, (b - A @ df) / delta
 
             return by_columns
-        solve = self._for_rows(inverse, give)
+        solve = self.row_solver(inverse, delta)
 
         def by_rows(a: Array, b: Array) -> tuple[Array, Array]:
             du = solve(b - A @ inverse(a) if a.any() else b)
@@ -145,37 +146,39 @@ class Ridge:
         gram = interruptible(lambda A: A.T @ A, self.A)
         return gram.toarray() if is_sparse(gram) else gram
 
-    def _for_columns(self, H: Blocks, give: float) -> Linear:
-        matrix = self._gram / give
+    def column_solver(self, H: Blocks, delta: float) -> Linear:
+        matrix = self._gram / delta
         matrix.flat[:: len(matrix) + 1] += H.diagonal
         if H.labels is not None:
-            blocks = (H.columns * H.weights @ H.columns.T).tocoo()
+            blocks = H.rank_ones().tocoo()
             matrix[blocks.row, blocks.col] += blocks.data
         return dense_solver(matrix)
 
-    def _for_rows(self, D: Blocks, give: float) -> Linear:
+    def row_solver(self, D: Blocks, delta: float) -> Linear:
         matrix = interruptible(lambda B: B @ B.T, self.A * np.sqrt(D.diagonal))
         if D.labels is not None:
             sums = (self.A @ D.columns) * np.sqrt(np.abs(D.weights))
             matrix += np.sign(D.weights[0]) * (sums @ sums.T)  # the weights are of one sign
-        matrix.flat[:: len(matrix) + 1] += give
+        matrix.flat[:: len(matrix) + 1] += delta
         return dense_solver(matrix)
 
 
-class SparseRidge(Ridge):
+class SparseNormalEquations(NormalEquations):
     """Both systems are B diag(weights) B' plus a diagonal, and B keeps its pattern."""
 
     elimination: Elimination
 
     @classmethod
-    def within(cls, A: Any, labels: Array | None, most_work: float) -> "SparseRidge | None":
-        ridge, ones = cls(A), np.ones(A.shape[1])
-        uncancelled = ridge if labels is None else cls(abs(A))
+    def within(
+        cls, A: Any, labels: Array | None, most_work: float
+    ) -> "SparseNormalEquations | None":
+        equations, ones = cls(A), np.ones(A.shape[1])
+        uncancelled = equations if labels is None else cls(abs(A))
         pattern = uncancelled._factor(Blocks(ones, labels, v=ones))
         if (elimination := Elimination.of(pattern, most_work)) is None:
             return None
-        ridge.elimination, ridge.work = elimination, elimination.work
-        return ridge
+        equations.elimination, equations.work = elimination, elimination.work
+        return equations
 
     @cached_property
     def _plain(self) -> Compressed:
@@ -187,40 +190,12 @@ class SparseRidge(Ridge):
         parts = (self.At, H.columns) if self.is_tall else (self.A, self.A @ H.columns)
         return Compressed.of(scipy.sparse.hstack([part.tocsr() for part in parts]))
 
-    def _for_columns(self, H: Blocks, give: float) -> Linear:
-        return self._solver(H, np.full(self.A.shape[0], 1 / give), H.diagonal)
+    def column_solver(self, H: Blocks, delta: float) -> Linear:
+        return self._solver(H, np.full(self.A.shape[0], 1 / delta), H.diagonal)
 
-    def _for_rows(self, D: Blocks, give: float) -> Linear:
-        return self._solver(D, D.diagonal, np.full(self.A.shape[0], give))
+    def row_solver(self, D: Blocks, delta: float) -> Linear:
+        return self._solver(D, D.diagonal, np.full(self.A.shape[0], delta))
 
     def _solver(self, H: Blocks, weights: Array, diagonal: Array) -> Linear:
         weights = weights if H.labels is None else np.append(weights, H.weights)
         return self.elimination.solver(self._factor(H), weights, diagonal)
-
-
-class CarefulRidge(Ridge):
-    """For a dense matrix of full row rank. Once Cholesky is inaccurate, QR squares nothing."""
-
-    def __init__(self, A: Array) -> None:
-        super().__init__(A)
-        self.is_tall = False
-
-    def _for_rows(self, D: Blocks, give: float) -> Linear:
-        root = self.A * np.sqrt(D.diagonal)
-        if D.labels is not None:
-            level = np.bincount(D.labels, D.diagonal) / np.bincount(D.labels)
-            radial = np.maximum(level + D.weights * np.bincount(D.labels, D.v**2), 0)
-            weights = D.weights / (np.sqrt(level) + np.sqrt(radial))
-            root += (self.A @ D.columns * weights) @ D.columns.T
-        return interruptible(_gram_solver, np.hstack([root, give**0.5 * np.eye(len(root))]))
-
-
-def _gram_solver(B: Array) -> Linear:
-    lengths = np.linalg.norm(B, axis=1)
-    B = B / lengths[:, None]
-    factor, failed = scipy.linalg.lapack.dpotrf(B @ B.T)
-    if failed or scipy.linalg.lapack.dpocon(factor, 1.0)[0] < 1e-11:
-        factor = np.linalg.qr(B.T, mode="r")
-    return lambda b: (
-        scipy.linalg.cho_solve((factor, False), b / lengths, check_finite=False) / lengths
-    )

@@ -4,6 +4,8 @@ A cone of dimension one is a half-line. Formulas follow Vandenberghe, "The CVXOP
 quadratic cone program solvers" (2010).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lipbench import kernels
@@ -12,20 +14,10 @@ from lipbench.core.arrays import Array
 
 class Cones:
     def __init__(self, dimensions: Array) -> None:
-        self.dimensions = dimensions
         self.bounds = np.append(0, np.cumsum(dimensions, dtype=np.int64))
         self.heads = self.bounds[:-1]
         self.identity = np.zeros(self.bounds[-1])
         self.identity[self.heads] = 1
-
-    def head(self, a: Array) -> Array:
-        """Each cone's t, repeated over its entries."""
-        return a[self.heads].repeat(self.dimensions)
-
-    def tail(self, a: Array) -> Array:
-        """Likewise its norm(v)."""
-        squares = np.add.reduceat(a * a * (1 - self.identity), self.heads)
-        return np.sqrt(squares).repeat(self.dimensions)
 
     def product(self, a: Array, b: Array) -> Array:
         return kernels.lorentz.product(self.bounds, a, b)
@@ -39,15 +31,31 @@ class Cones:
         return kernels.lorentz.reach(self.bounds, a, d)
 
 
+@dataclass(frozen=True, eq=False)
 class Scaling:
     """Nesterov and Todd's: the symmetric W that maps the cones to themselves, with W W s = z.
 
     W W is gain^2 (2 w w' - J), where J negates the tails.
     """
 
-    def __init__(self, cones: Cones, z: Array, s: Array) -> None:
-        self._bounds = cones.bounds
-        self.gain, self.w = kernels.lorentz.scaling(cones.bounds, z, s)
+    bounds: Array
+    gain: Array
+    w: Array
+
+    @classmethod
+    def of(cls, cones: Cones, z: Array, s: Array) -> "Scaling":
+        return cls(cones.bounds, *kernels.lorentz.scaling(cones.bounds, z, s))
 
     def __call__(self, a: Array) -> Array:
-        return kernels.lorentz.scaled(self._bounds, self.gain, self.w, a)
+        return kernels.lorentz.scaled(self.bounds, self.gain, self.w, a)
+
+    def inverse(self) -> "Scaling":
+        heads, w = self.bounds[:-1], -self.w
+        w[heads] = self.w[heads]
+        return Scaling(self.bounds, 1 / self.gain, w)
+
+    def split_last(self) -> tuple["Scaling", "Scaling"]:
+        """That of all the cones but the last, and that of the last."""
+        head = self.bounds[-2]
+        others = Scaling(self.bounds[:-1], self.gain[:head], self.w[:head])
+        return others, Scaling(self.bounds[-2:] - head, self.gain[head:], self.w[head:])
