@@ -4,6 +4,7 @@ from lipbench.core.hooks import hookimpl
 from lipbench.core.solver import Solver
 from lipbench.solvers.auto.rule import Auto
 from lipbench.solvers.external.solvers import External, ExternalOneShot
+from lipbench.solvers.interior.solver import InteriorPoint
 from lipbench.solvers.paper.acp import AcceleratedCP
 from lipbench.solvers.paper.cp import ChambollePock
 from lipbench.solvers.paper.csalsa import CSalsa
@@ -13,7 +14,6 @@ from lipbench.solvers.paper.mixed_flips import MixedFlips
 from lipbench.solvers.paper.pagd import Pagd
 from lipbench.solvers.paper.threshold import Threshold
 from lipbench.solvers.quasi_newton.orthant_wise import QuasiNewton
-from lipbench.solvers.second_order.interior_point import InteriorPoint
 from lipbench.solvers.second_order.newton import Newton
 from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP
 from lipbench.solvers.splitting.douglas_rachford import DouglasRachford

@@ -14,8 +14,8 @@ from lipbench.core.operator import frobenius_norm
 from lipbench.core.probing import frame_bound
 from lipbench.core.structure import is_l1
 from lipbench.operators.multiplied_out import dense_entries
-from lipbench.solvers.second_order.interior_point import ridge_of
-from lipbench.solvers.second_order.ridge import dense_work, is_mostly_zero
+from lipbench.solvers.interior.normal_equations import dense_work, is_mostly_zero
+from lipbench.solvers.interior.solver import normal_equations_of
 from lipbench.solvers.working_set.coordinate_descent import COARSE
 from lipbench.solvers.working_set.design import Design, is_real_l1
 
@@ -137,9 +137,9 @@ def interior_point_iterations(batch: Batch) -> float:
     """Those of a first-order method that take as long as that one."""
     (rows, columns), stored = real_sides(batch.problem()), batch.operator.has_matrix
     if sparse := stored and is_mostly_zero(batch.operator.matrix()):
-        if (ridge := ridge_of(batch)) is None:
+        if (equations := normal_equations_of(batch)) is None:
             return np.inf
-        factorisation, product = ridge.work, 4 * ridge.A.size
+        factorisation, product = equations.work, 4 * equations.A.size
     elif reducible(batch.problem()):
         gram = rows * columns**2 / 2 / BLAS_SPEED * (rows >= columns)
         factorisation, product = dense_work(rows, columns) + gram / STEPS, rows * columns

@@ -10,8 +10,8 @@ from lipbench.core.certificate.feasibility import check_feasible
 from lipbench.core.model.terms import Selection
 from lipbench.core.operator import is_tight
 from lipbench.solvers.auto.fallback import Stage, Stages
+from lipbench.solvers.interior.solver import InteriorPoint
 from lipbench.solvers.paper.csalsa import CSalsa
-from lipbench.solvers.second_order.general_interior import GeneralInteriorPoint
 from lipbench.solvers.splitting.general_cp import GeneralAdaptiveCP
 from lipbench.solvers.variation.line import ExactLine
 from lipbench.solvers.variation.sweeps import VariationSweeps
@@ -30,7 +30,7 @@ def general_stages(batch: Batch) -> Stages:
     if batch.unknowns == max(batch.operator.input_shape):
         yield Stage(ExactLine())  # denoising one signal
     if factorised := batch.unknowns <= FEW_UNKNOWNS or _is_banded(batch):
-        yield Stage(GeneralInteriorPoint())  # sums of norms, and matrices that can be factorised
+        yield Stage(InteriorPoint())  # sums of norms, and matrices that can be factorised
     if batch.unknowns > FEW_UNKNOWNS:
         rounds = SWEEP_ROUNDS if small else inf
         yield Stage(VariationSweeps(), rounds)  # total variation on a grid
@@ -40,7 +40,7 @@ def general_stages(batch: Batch) -> Stages:
         yield Stage(GeneralAdaptiveCP(), FIRST_ORDER_STEPS)
         # Long rows, as in tomography, fill a large factor in: it would take minutes.
         if not factorised and (small or has_sparse_rows(batch)):
-            yield Stage(GeneralInteriorPoint())
+            yield Stage(InteriorPoint())
         if small:
             yield Stage(CSalsa(), FIRST_ORDER_STEPS)
     yield Stage(GeneralAdaptiveCP(), last=True)

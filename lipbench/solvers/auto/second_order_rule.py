@@ -7,13 +7,13 @@ from lipbench.core.arrays import as_real
 from lipbench.core.batch import Batch
 from lipbench.solvers.auto import cost_model as model
 from lipbench.solvers.auto.fallback import Stage, Stages
+from lipbench.solvers.interior.epigraph import is_conic, is_maximum
+from lipbench.solvers.interior.normal_equations import dense_work, is_mostly_zero
+from lipbench.solvers.interior.solver import InteriorPoint, normal_equations_of
 from lipbench.solvers.ordered.close_fit import CloseFit
 from lipbench.solvers.ordered.descent import ClusterDescent
 from lipbench.solvers.ordered.ranking import is_real_ordered
-from lipbench.solvers.second_order.epigraph import is_conic, is_maximum
-from lipbench.solvers.second_order.interior_point import InteriorPoint, ridge_of
 from lipbench.solvers.second_order.newton import Newton
-from lipbench.solvers.second_order.ridge import dense_work, is_mostly_zero
 from lipbench.solvers.working_set.design import Design
 
 
@@ -62,10 +62,14 @@ def _is_close_fit(batch: Batch) -> bool:
         return False
     if not (eps < model.CLOSE * batch.length and is_mostly_zero(matrix)):
         return False
-    if (ridge := ridge_of(batch)) is None or ridge.work > dense_work(*ridge.A.shape) / 3:
+    equations = normal_equations_of(batch)
+    if equations is None or equations.work > dense_work(*equations.A.shape) / 3:
         return False
     iterations = model.interior_point_iterations(batch)
-    if iterations > model.MOST_ITERATIONS or iterations > model.FOR_CONDITION * ridge.condition():
+    if (
+        iterations > model.MOST_ITERATIONS
+        or iterations > model.FOR_CONDITION * equations.condition()
+    ):
         return False
-    parts = np.abs(ridge.fit(as_real(batch.x[0]), eps)[0]) * np.sqrt(ridge.squares)
+    parts = np.abs(equations.fit(as_real(batch.x[0]), eps)[0]) * np.sqrt(equations.squares)
     return bool(np.median(parts) > 3 * eps / len(parts) ** 0.5)  # what each column gives to x

@@ -16,10 +16,11 @@ from lipbench.core.batch import Batch
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.limits import require_time
 from lipbench.core.rounding import inner_radius
+from lipbench.solvers.interior.cholesky import dense_solver
+from lipbench.solvers.interior.normal_equations import Blocks
+from lipbench.solvers.interior.solver import normal_equations_of
 from lipbench.solvers.one_by_one import OneByOne, Step, Steps
 from lipbench.solvers.ordered.ranking import Ranking, estimated_gap, weight_totals
-from lipbench.solvers.second_order.cholesky import dense_solver
-from lipbench.solvers.second_order.interior_point import ridge_of
 from lipbench.solvers.working_set.gram import enlarged
 from lipbench.solvers.working_set.loop import Goal
 
@@ -34,18 +35,19 @@ class CloseFit(OneByOne):
     takes_penalty = True
 
     def steps(self, batch: Batch) -> Steps:
-        ridge, x, count = ridge_of(batch), batch.x[0], batch.unknowns
-        if ridge is None or not ridge.is_tall:
+        equations, x, count = normal_equations_of(batch), batch.x[0], batch.unknowns
+        if equations is None or not equations.is_tall:
             raise UnsupportedError("this method needs a tall matrix that it can factorise")
         goal, totals = Goal.of(batch), weight_totals(batch)
-        f, eps = ridge.fit(x, 0.0)[0], inner_radius(np.array(goal.eps), batch.length.item())
-        r, ranking, faces = x - ridge.A @ f, Ranking.of(f), _Faces(ridge.normal_solver, count)
+        f, eps = equations.fit(x, 0.0)[0], inner_radius(np.array(goal.eps), batch.length.item())
+        gram_solver = equations.column_solver(Blocks(1e-14 * equations.squares), 1.0)
+        r, ranking, faces = x - equations.A @ f, Ranking.of(f), _Faces(gram_solver, count)
         penalty, gaps, is_free = goal.penalty, [np.inf] * (1 + PATIENCE), True
         for step in range(20 * self.most_ties):
             require_time()
             if not max(count - self.most_ties, 1) <= len(ranking.heights):
                 return
-            solve, g, prices = faces(ranking), ridge.At @ r, np.diff(totals[ranking.bounds])
+            solve, g, prices = faces(ranking), equations.At @ r, np.diff(totals[ranking.bounds])
             sums, down = ranking.sums(g), solve(prices)
             speeds = solve(sums - penalty * prices)
             fitted = (speeds + penalty * down) @ sums  # the squared residual that the face can fit
@@ -66,7 +68,7 @@ class CloseFit(OneByOne):
                     if not np.array_equal(split.bounds, ranking.bounds):
                         ranking, is_free = split, False
                         continue
-            image = ridge.A @ ranking.spread(speeds, count)
+            image = equations.A @ ranking.spread(speeds, count)
             curvature = image @ image / penalty
             if not (curvature > 0 and speeds @ (sums - penalty * prices) > 0):
                 return
