@@ -83,7 +83,7 @@ def require_supported(solver: Solver, batch: Batch) -> None:
         what = "bounds" if batch.bounds is not None else "a sum of costs of linear maps"
         raise UnsupportedError(
             f"this solver has not said that it takes {what}, by takes_general_form = True in its "
-            "own class; use auto, cp, cp-adaptive or csalsa"
+            "own class; use auto, cp, cp-adaptive, csalsa or interior-point"
         )
     if reason := solver.unsupported(batch.tightest):
         raise UnsupportedError(reason)

@@ -13,10 +13,10 @@ from lipbench.core.batch import Batch
 from lipbench.core.probing import frame_bound
 from lipbench.core.stepping.state import Proposal
 from lipbench.core.structure import is_l1
+from lipbench.solvers.interior.epigraph import is_conic, is_maximum
+from lipbench.solvers.interior.normal_equations import dense_work, is_mostly_zero
+from lipbench.solvers.interior.solver import normal_equations_of
 from lipbench.solvers.paper.mixed_flips import MixedFlips
-from lipbench.solvers.second_order.epigraph import is_conic, is_maximum
-from lipbench.solvers.second_order.interior_point import ridge_of
-from lipbench.solvers.second_order.ridge import dense_work, is_mostly_zero
 from lipbench.solvers.splitting.douglas_rachford import CLOSEST
 from lipbench.solvers.working_set.coordinate_descent import COARSE
 from lipbench.solvers.working_set.design import Design, is_real_l1
@@ -150,9 +150,9 @@ def interior_point_iterations(batch: Batch) -> float:
     (rows, columns), stored = real_sides(batch.problem()), batch.operator.has_matrix
     steps, products_a_step, python_passes_a_step = 12, 16, 8
     if sparse := stored and is_mostly_zero(batch.operator.matrix()):
-        if (ridge := ridge_of(batch)) is None:
+        if (equations := normal_equations_of(batch)) is None:
             return np.inf
-        factorisation, product = ridge.work, 4 * ridge.A.size
+        factorisation, product = equations.work, 4 * equations.A.size
     elif reducible(batch.problem()):
         gram = rows * columns**2 / 2 / BLAS_SPEED * (rows >= columns)
         factorisation, product = dense_work(rows, columns) + gram / steps, rows * columns

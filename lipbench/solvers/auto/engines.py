@@ -25,12 +25,11 @@ from lipbench.solvers.auto.early_exit import (
     EarlyExitWorkingSet,
 )
 from lipbench.solvers.auto.fallback import Stage
+from lipbench.solvers.interior.solver import InteriorPoint
 from lipbench.solvers.ordered.close_fit import ClusterActiveSet
 from lipbench.solvers.ordered.descent import ClusterDescent
 from lipbench.solvers.paper.mixed_flips import MixedFlips
 from lipbench.solvers.paper.threshold import Threshold
-from lipbench.solvers.second_order.general_interior import GeneralInteriorPoint
-from lipbench.solvers.second_order.interior_point import InteriorPoint
 from lipbench.solvers.second_order.newton import Newton
 from lipbench.solvers.splitting.adaptive_cp import AdaptiveCP
 from lipbench.solvers.splitting.douglas_rachford import MOST_STEPS, DouglasRachford
@@ -67,7 +66,7 @@ def active_set(batch: Batch, last: Last) -> Stage:
 
 
 def interior_point(batch: Batch, last: Last) -> Stage:
-    return Stage(GeneralInteriorPoint() if batch.form else InteriorPoint())
+    return Stage(InteriorPoint())
 
 
 def cluster_active_set(batch: Batch, last: Last) -> Stage | None:

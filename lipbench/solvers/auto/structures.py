@@ -12,10 +12,10 @@ from lipbench.core.model.terms import Selection
 from lipbench.core.operator import frobenius_norm
 from lipbench.core.structure import SingularValueSum, SortedL1, SumOfNorms, is_l1
 from lipbench.solvers.auto import cost_model as model
+from lipbench.solvers.interior.epigraph import is_conic, is_maximum
+from lipbench.solvers.interior.normal_equations import dense_work, is_mostly_zero
+from lipbench.solvers.interior.solver import normal_equations_of
 from lipbench.solvers.ordered.ranking import is_real_ordered
-from lipbench.solvers.second_order.epigraph import is_conic, is_maximum
-from lipbench.solvers.second_order.interior_point import ridge_of
-from lipbench.solvers.second_order.ridge import dense_work, is_mostly_zero
 from lipbench.solvers.splitting.douglas_rachford import CLOSEST
 from lipbench.solvers.working_set.design import Design, is_real_l1
 
@@ -126,14 +126,16 @@ def is_close_fit(batch: Batch) -> bool:
         return False
     if not (eps < CLOSE_SHARE * batch.length and is_mostly_zero(matrix)):
         return False
-    if (ridge := ridge_of(batch)) is None or ridge.work > dense_work(*ridge.A.shape) / 3:
+    if (equations := normal_equations_of(batch)) is None or equations.work > dense_work(
+        *equations.A.shape
+    ) / 3:
         return False
     iterations = model.interior_point_iterations(batch)
     if iterations > model.MOST_ITERATIONS:
         return False
-    if iterations > ITERATIONS_PER_CONDITION * ridge.condition():
+    if iterations > ITERATIONS_PER_CONDITION * equations.condition():
         return False
-    parts = np.abs(ridge.fit(as_real(batch.x[0]), eps)[0]) * np.sqrt(ridge.squares)
+    parts = np.abs(equations.fit(as_real(batch.x[0]), eps)[0]) * np.sqrt(equations.squares)
     return bool(np.median(parts) > 3 * eps / len(parts) ** 0.5)  # what each column gives to x
 
 
