@@ -29,7 +29,7 @@ def by_closed_form(batch: Batch, tol: float, out: Array) -> Solved | None:
     if (matrix := tiled_matrix(batch)) is None:
         return None
     began = perf_counter()
-    kernels.tiles.threshold(batch.x, matrix, batch.eps.ravel(), out)
+    kernels.certificate.tiles.threshold(batch.x, matrix, batch.eps.ravel(), out)
     best, posed = certify(batch, out, tol=tol, overwrite=True), ~batch.trivial
     if not (best.gap <= tol).all():
         return None

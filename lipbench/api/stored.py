@@ -50,7 +50,7 @@ class _Large(Counted, same_products=True):
     def first_pass(self, x: Array) -> None:
         """A' x and the norm together."""
         if self.dense and x.dtype == float:
-            g, squares = kernels.dense.adjoint(*self.dense, x[0].copy())
+            g, squares = kernels.algebra.dense.adjoint(*self.dense, x[0].copy())
             if 1e-280 < squares < np.inf:
                 self.last = x.copy(), g.reshape(1, *self.input_shape)
                 self._frobenius_norm = sqrt(squares)
@@ -60,7 +60,7 @@ class _Large(Counted, same_products=True):
             entries, by_rows = self.dense
             # Picking one entry from a row costs as much as reading thirty in a run.
             if np.count_nonzero(f != 0) * (30 if by_rows else 2) < f.size:
-                return kernels.dense.sparse_product(entries, by_rows, f.ravel())[None]
+                return kernels.algebra.dense.sparse_product(entries, by_rows, f.ravel())[None]
         return super().apply_many(f)
 
     def adjoint_many(self, u: Array) -> Array:

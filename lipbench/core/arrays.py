@@ -18,7 +18,7 @@ ROUNDING = float(np.finfo(float).eps)
 def dot(a: Array, b: Array) -> Array:
     """The real inner product of each pair of rows."""
     if len(a) > 32 and a.shape == b.shape and a.dtype == b.dtype == float:
-        return kernels.rows.dot(np.ascontiguousarray(a), np.ascontiguousarray(b))
+        return kernels.algebra.rows.dot(np.ascontiguousarray(a), np.ascontiguousarray(b))
     return np.vecdot(a, b).real[:, None]
 
 

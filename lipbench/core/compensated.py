@@ -9,7 +9,7 @@ from lipbench.core.arrays import Array, as_real, in_memory_order, is_sparse
 
 
 def careful_dot(a: Array, b: Array) -> Array:
-    return kernels.compensated.dot(as_real(a), as_real(b))
+    return kernels.algebra.compensated.dot(as_real(a), as_real(b))
 
 
 def careful_product(matrix: Any, v: Array, start: Array) -> Array:
@@ -27,12 +27,12 @@ def careful_product(matrix: Any, v: Array, start: Array) -> Array:
         high, low = np.array(first, float, order="C"), np.zeros(first.shape)
         for part, factor in terms[: 1 + np.iscomplexobj(matrix)]:
             if is_sparse(matrix):
-                kernels.compensated.add_sparse(
+                kernels.algebra.compensated.add_sparse(
                     *where, as_real(part(entries)), as_real(factor), high, low
                 )
             else:
                 stored = in_memory_order(np.asarray(part(matrix), float))
-                kernels.compensated.add_dense(*stored, as_real(factor), high, low)
+                kernels.algebra.compensated.add_dense(*stored, as_real(factor), high, low)
         return high + low
 
     v, first = vectors(v, columns), vectors(start, rows)

@@ -57,7 +57,7 @@ class Group(WeightedSum):
         norms = np.sqrt(np.einsum("ijk,ijk->ij", rows, rows.conj()).real, order="C")
         if self.groups is None:
             return norms
-        return kernels.weighted.group_norms(norms, self.groups, np.max(self.groups) + 1)
+        return kernels.costs.weighted.group_norms(norms, self.groups, np.max(self.groups) + 1)
 
     def _scaled(self, v: Array, factors: Array) -> Array:
         spread = factors if self.groups is None else factors.take(self.groups, axis=1)

@@ -15,10 +15,10 @@ class L1(StackedCost):
     """The sum of magnitudes, for sparse unknowns."""
 
     def value_many(self, f: Array) -> Array:
-        return kernels.rows.total_size(_real_rows(f))
+        return kernels.algebra.rows.total_size(_real_rows(f))
 
     def polar_many(self, g: Array) -> Array:
-        return kernels.rows.largest_size(_real_rows(g))
+        return kernels.algebra.rows.largest_size(_real_rows(g))
 
     def project_many(self, v: Array) -> Array:
         return self.prox_many(v, ball_level(v, np.ones(len(v))))
@@ -26,8 +26,8 @@ class L1(StackedCost):
     def prox_many(self, v: Array, t: Array) -> Array:
         rows, level = as_real(flat(v)), _column(t)
         if np.iscomplexobj(v):
-            return kernels.thresholds.shrink_pairs(rows, level).view(complex).reshape(v.shape)
-        return kernels.thresholds.shrink(rows, level).reshape(v.shape)
+            return kernels.costs.thresholds.shrink_pairs(rows, level).view(complex).reshape(v.shape)
+        return kernels.costs.thresholds.shrink(rows, level).reshape(v.shape)
 
     def atom_many(self, g: Array) -> Array:
         # One entry only: the paper signs every tied entry, which leaves the unit ball.
@@ -37,7 +37,8 @@ class L1(StackedCost):
         return atom.reshape(g.shape)
 
     def denoise_many(self, v: Array, eps: Array) -> Array:
-        return self.prox_many(v, kernels.thresholds.residual_level(_real_rows(v), _column(eps)))
+        level = kernels.costs.thresholds.residual_level(_real_rows(v), _column(eps))
+        return self.prox_many(v, level)
 
     def norm_structure(self, shape: Shape) -> SumOfNorms:
         return SumOfNorms()
@@ -45,7 +46,7 @@ class L1(StackedCost):
 
 def ball_level(v: Array, radius: Array) -> Array:
     """The soft threshold that brings each v into the l1 ball of its radius."""
-    return kernels.thresholds.ball_level(_real_rows(v), _column(radius))
+    return kernels.costs.thresholds.ball_level(_real_rows(v), _column(radius))
 
 
 def _real_rows(v: Array) -> Array:

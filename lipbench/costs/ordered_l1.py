@@ -49,7 +49,9 @@ class OrderedL1(StackedCost):
 
     def prox_many(self, v: Array, t: Array) -> Array:
         level = np.array(t, dtype=float)
-        return _on_sizes(v, lambda sizes: kernels.ordered.shrink(sizes, self._weights(v), level))
+        return _on_sizes(
+            v, lambda sizes: kernels.costs.ordered.shrink(sizes, self._weights(v), level)
+        )
 
     def atom_many(self, g: Array) -> Array:
         totals = self._weights(g).cumsum()
@@ -64,8 +66,8 @@ class OrderedL1(StackedCost):
         weights = self._weights(v)
 
         def shrink(sizes: Array) -> Array:
-            level = kernels.ordered.level_for(sizes, weights, budget, of_residual)
-            return kernels.ordered.shrink(sizes, weights, level)
+            level = kernels.costs.ordered.level_for(sizes, weights, budget, of_residual)
+            return kernels.costs.ordered.shrink(sizes, weights, level)
 
         return _on_sizes(v, shrink)
 

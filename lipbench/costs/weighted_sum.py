@@ -71,7 +71,7 @@ class WeightedSum(StackedCost):
 
     def project_many(self, v: Array) -> Array:
         parts = self._parts(v)
-        return self._shrunk(v, parts, kernels.weighted.ball_level(*parts))
+        return self._shrunk(v, parts, kernels.costs.weighted.ball_level(*parts))
 
     def prox_many(self, v: Array, t: Array) -> Array:
         return self._shrunk(v, self._parts(v), np.array(t, dtype=float))
@@ -80,7 +80,7 @@ class WeightedSum(StackedCost):
         parts = self._parts(v)
         if self.has_limits:
             eps = np.sqrt(np.maximum(eps**2 - self._energy(v, np.inf), 0))
-        level = kernels.weighted.residual_level(*parts, np.array(eps, dtype=float))
+        level = kernels.costs.weighted.residual_level(*parts, np.array(eps, dtype=float))
         return self._shrunk(v, parts, level)
 
     def atom_many(self, g: Array) -> Array:
@@ -99,7 +99,7 @@ class WeightedSum(StackedCost):
         return sizes, read_only(weights)  # one array type, so that each kernel compiles once
 
     def _shrunk(self, v: Array, parts: tuple[Array, Array], level: Array) -> Array:
-        shares = kernels.weighted.shares(*parts, level)
+        shares = kernels.costs.weighted.shares(*parts, level)
         if self.has_limits:
             shares[:, np.ravel(np.asarray(self.weights)) == 0] = 1
         return self._scaled(v, shares)

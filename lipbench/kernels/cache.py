@@ -81,9 +81,11 @@ def _copy_installed(function: Any, folder: Path) -> None:
 def _helpers_digest(source: Path) -> str:
     """Of the modules of this package that a file imports, and that they import in turn."""
     with suppress(OSError):
-        imports = re.findall(r"^from lipbench\.kernels(\.\w+| import .*)", _text(source), re.M)
-        names = set(re.findall(r"\w+", " ".join(imports))) - {"jit"}
-        if helpers := [file for file in sorted(_HERE.glob("*.py")) if file.stem in names]:
+        imports = re.findall(r"^from lipbench\.kernels(\S*) import (.*)", _text(source), re.M)
+        modules = {module for module, _ in imports} - {".jit"}
+        modules |= {f"{package}.{name}" for package, names in imports for name in names.split(", ")}
+        files = [_HERE / f"{module[1:].replace('.', '/')}.py" for module in sorted(modules)]
+        if helpers := [file for file in files if file.is_file()]:
             text = "".join(_text(file) + _helpers_digest(file) for file in helpers)
             return "_" + hashlib.sha256(text.encode()).hexdigest()[:8]
     return ""

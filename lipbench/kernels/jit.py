@@ -24,7 +24,7 @@ def kernel(function: Any) -> Any:
     """Compiled on first use, and cached. `signatures.txt` must list what it is called with."""
     dispatcher = cache.jit(function, _SETTINGS)
     dispatcher.is_typed = False
-    KERNELS[function.__module__.rpartition(".")[2], function.__name__] = dispatcher
+    KERNELS[function.__module__.removeprefix(f"{__package__}."), function.__name__] = dispatcher
     if numba.version_info.short in _KNOWN_INSIDES and hasattr(dispatcher, "_cache"):
         _load_without_compiler(dispatcher._cache)
     return dispatcher

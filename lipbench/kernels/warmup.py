@@ -3,7 +3,6 @@
 The tests fail when a kernel is called with types that are not listed there.
 """
 
-import pkgutil
 import re
 from importlib import import_module
 from pathlib import Path
@@ -20,8 +19,8 @@ TABLE = Path(__file__).with_name("signatures.txt")
 
 def modules() -> list[str]:
     """Those with most to compile first, so that parallel workers end together."""
-    names = [found.name for found in pkgutil.iter_modules([str(TABLE.parent)])]
-    return sorted(names, key=lambda name: -TABLE.with_name(f"{name}.py").stat().st_size)
+    files = sorted(TABLE.parent.glob("*/[!_]*.py"), key=lambda file: -file.stat().st_size)
+    return [f"{file.parent.name}.{file.stem}" for file in files]
 
 
 def compile_module(module: str) -> int | None:
@@ -51,7 +50,7 @@ def listed() -> list[str]:
 
 def parse(line: str) -> tuple[tuple[str, str], tuple[Any, ...]]:
     name, *arguments = line.split()
-    module, function = name.split(".")
+    module, function = name.rsplit(".", 1)
     return (module, function), tuple(map(_type, arguments))
 
 

@@ -20,7 +20,9 @@ def fourier(stack: Array, inverse: bool = False) -> Array:
     dtype = np.dtype(np.complex64 if stack.dtype in (np.float32, np.complex64) else complex)
     pairs = np.ascontiguousarray(stack, dtype).view(dtype.char.lower())
     for side in sides:
-        pairs = kernels.fourier.columns_to_rows(read_only(pairs), *_plan(side, inverse, dtype))
+        pairs = kernels.operators.fourier.columns_to_rows(
+            read_only(pairs), *_plan(side, inverse, dtype)
+        )
     return pairs.view(dtype)
 
 

@@ -62,7 +62,9 @@ def _planes(shape: Shape, taps: Array, levels: int, analyse: bool, stack: Array)
     whole = np.ascontiguousarray(stack, real if parts == 1 else real.char.upper())
     planes = whole.view(real).reshape(-1, shape[-2] if len(shape) > 1 else 1, parts * shape[-1])
     planes.setflags(write=False)  # so that one compiled version serves all
-    transform = kernels.wavelets.analyse if analyse else kernels.wavelets.synthesise
+    transform = (
+        kernels.operators.wavelets.analyse if analyse else kernels.operators.wavelets.synthesise
+    )
     return transform(planes, taps, levels, parts).view(whole.dtype).reshape((len(stack), *shape))
 
 
@@ -74,7 +76,7 @@ def _volumes(shape: Shape, taps: Array, levels: int, analyse: bool, stack: Array
         part = np.ascontiguousarray(corner)
         for axis in range(1, part.ndim - 2):
             blocks = part.reshape(-1, part.shape[axis], prod(part.shape[axis + 1 :])).view(real)
-            blocks = kernels.wavelets.filter_middle(blocks, taps, analyse)
+            blocks = kernels.operators.wavelets.filter_middle(blocks, taps, analyse)
             part = blocks.view(part.dtype).reshape(part.shape)
         corner[...] = _planes(part.shape[1:], taps, 1, analyse, part)
     return out

@@ -47,7 +47,7 @@ class PatchAverage:
     def add(self, rows: slice, solutions: Array) -> None:
         patches = self._render(solutions).reshape(-1, self._side, self._side)
         patches = np.require(patches, float, ["C", "W"])
-        kernels.patches.accumulate(self._total, patches, rows.start or 0)
+        kernels.images.patches.accumulate(self._total, patches, rows.start or 0)
 
     def picture(self) -> Array:
         down, across = (

@@ -78,7 +78,7 @@ def test_the_cosine_kernel_is_its_formula(side, columns, is_wiener):
             expected[0][patch] += scipy.fft.idctn(gain * own, norm="ortho") / (gain**2).sum()
             expected[1][patch] += 1 / (gain**2).sum()
     basis = np.ascontiguousarray(scipy.fft.dct(np.eye(side), axis=0, norm="ortho"), np.float32)
-    found = kernels.cosines.filter_band(band, pilot, tops, basis, levels, is_wiener)
+    found = kernels.images.cosines.filter_band(band, pilot, tops, basis, levels, is_wiener)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
@@ -92,7 +92,7 @@ def test_the_mean_of_look_alikes_is_its_formula():
             distance = ((other - patches[:, 2:-2, 2:-2]) ** 2).mean(axis=(0, 3, 4))
             weight = np.maximum(1 - distance / 3, 0) ** 4
             sums, weights = sums + weight * other[..., 1, 1], weights + weight
-    found = kernels.neighbours.mean_of_alike(band, 2, 3.0)
+    found = kernels.images.neighbours.mean_of_alike(band, 2, 3.0)
     np.testing.assert_allclose(found, sums / weights, atol=1e-5)
 
 

@@ -144,7 +144,9 @@ def test_the_prox_of_a_line_agrees_with_cvxpy():
     cp.Problem(cp.Minimize(cp.sum_squares(f - x) / 2 + 0.4 * cp.norm1(cp.diff(f)))).solve(
         "CLARABEL"
     )
-    np.testing.assert_allclose(lipbench.kernels.fused_line.prox(x, 0.4), f.value, atol=1e-4)
+    np.testing.assert_allclose(
+        lipbench.kernels.splitting.fused_line.prox(x, 0.4), f.value, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize(

@@ -17,11 +17,11 @@ SHAPES = [(1, 1), (2, 7), (19, 3), (37, 130)]
 def test_dense_products(shape, order):
     rng = np.random.default_rng(0)
     A, r = np.asarray(rng.standard_normal(shape), order=order), rng.standard_normal(shape[0])
-    g, squares = kernels.dense.adjoint(*in_memory_order(A), r)
+    g, squares = kernels.algebra.dense.adjoint(*in_memory_order(A), r)
     assert g == pytest.approx(A.T @ r)
     assert squares == pytest.approx((A**2).sum())
     f = np.maximum(g, 0)
-    assert kernels.dense.sparse_product(*in_memory_order(A), f) == pytest.approx(A @ f)
+    assert kernels.algebra.dense.sparse_product(*in_memory_order(A), f) == pytest.approx(A @ f)
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -33,7 +33,9 @@ def test_a_long_compensated_product_is_rounded_once(order):
         float(sum(Fraction(a) * Fraction(b) for a, b in zip(row, v, strict=True))) for row in A
     ]
     high, low = np.zeros((2, 1, 3))
-    kernels.compensated.add_dense(*in_memory_order(np.asarray(A, order=order)), v[None], high, low)
+    kernels.algebra.compensated.add_dense(
+        *in_memory_order(np.asarray(A, order=order)), v[None], high, low
+    )
     assert (high + low)[0] == pytest.approx(exact, rel=1e-12, abs=0)
 
 
@@ -42,8 +44,8 @@ def test_a_sparse_gram_matrix_is_extended_in_any_slots():
     A = scipy.sparse.csc_array(rng.standard_normal((30, 50)) * (rng.random((30, 50)) < 0.2))
     stored = A.data, A.indices.astype(np.uint32), A.indptr.astype(np.int64)
     members, slots, gram = rng.permutation(50)[:25], rng.permutation(25), np.full((25, 25), np.nan)
-    kernels.compressed.extend_gram(*stored, 30, members, slots[:6], slots[:0], gram)
-    kernels.compressed.extend_gram(*stored, 30, members, slots[6:], slots[:6], gram)
+    kernels.algebra.compressed.extend_gram(*stored, 30, members, slots[:6], slots[:0], gram)
+    kernels.algebra.compressed.extend_gram(*stored, 30, members, slots[6:], slots[:6], gram)
     assert gram == pytest.approx((A.T @ A).toarray()[np.ix_(members, members)])
 
 
@@ -51,6 +53,6 @@ def test_a_sparse_gram_matrix_is_extended_in_any_slots():
 @pytest.mark.parametrize("levels", [3, 10**6])
 def test_the_strongest_are_the_largest_above_zero_whatever_the_ties(count, levels):
     sizes = np.random.default_rng(0).integers(0, levels, 50) / 7
-    chosen = kernels.working_set.strongest(sizes, count)
+    chosen = kernels.working_set.rounds.strongest(sizes, count)
     assert (np.diff(chosen) > 0).all()
     assert sorted(sizes[chosen])[::-1] == sorted(sizes[sizes > 0])[::-1][:count]

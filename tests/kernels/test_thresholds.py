@@ -19,7 +19,9 @@ quick = settings(max_examples=150, deadline=None, derandomize=True, database=Non
 @given(rows, st.floats(0, 1.5))
 def test_the_ball_level_leaves_the_radius(v, share):
     total = np.abs(v).sum(axis=1)
-    shrunk = kernels.thresholds.shrink(v, kernels.thresholds.ball_level(v, share * total))
+    shrunk = kernels.costs.thresholds.shrink(
+        v, kernels.costs.thresholds.ball_level(v, share * total)
+    )
     assert np.abs(shrunk).sum(axis=1) == pytest.approx(min(share, 1) * total, abs=1e-11)
 
 
@@ -27,5 +29,7 @@ def test_the_ball_level_leaves_the_radius(v, share):
 @given(rows, st.floats(0, 1.5))
 def test_the_residual_level_removes_eps(v, share):
     length = np.linalg.norm(v, axis=1)
-    shrunk = kernels.thresholds.shrink(v, kernels.thresholds.residual_level(v, share * length))
+    shrunk = kernels.costs.thresholds.shrink(
+        v, kernels.costs.thresholds.residual_level(v, share * length)
+    )
     assert np.linalg.norm(v - shrunk, axis=1) == pytest.approx(min(share, 1) * length, abs=1e-11)

@@ -29,10 +29,10 @@ def test_lines_read_as_they_are_written():
 
 def test_nothing_is_compiled_where_warmup_does_not_look():
     folder = Path(warmup.__file__).parent
-    outside = (file for file in folder.parent.rglob("*.py") if file.parent != folder)
+    outside = (file for file in folder.parent.rglob("*.py") if folder not in file.parents)
     code = "\n".join(file.read_text(encoding="utf-8") for file in outside)
     assert not re.findall(r"njit|@(?:typed_)?kernel\b", code)
-    used = set(re.findall(r"\bkernels\.(\w+)\.(\w+)", code))
+    used = set(re.findall(r"\bkernels\.(\w+\.\w+)\.(\w+)", code))
     assert used
     for module, name in used:
         found = getattr(import_module(f"lipbench.kernels.{module}"), name, None)

@@ -113,7 +113,7 @@ def _add_patches(
     each_band: EachBand,
 ) -> None:
     """Add up the patches and their weights: thresholded, or with a pilot, Wiener filtered."""
-    kernel, is_wiener = kernels.cosines.filter_band, pilot is not None
+    kernel, is_wiener = kernels.images.cosines.filter_band, pilot is not None
     side = len(spectrum)
     guide = plane if pilot is None else pilot
     basis, last = cosine_basis(side).astype(plane.dtype), len(plane) - side
@@ -132,7 +132,7 @@ def _add_patches(
 
 
 def _towards_alike(planes: Array, spectra: Array, each_band: EachBand) -> Array:
-    kernel, border = kernels.neighbours.mean_of_alike, RADIUS + 1
+    kernel, border = kernels.images.neighbours.mean_of_alike, RADIUS + 1
     mirrored = np.pad(np.arange(planes.shape[1]), border, "reflect")
     # The ripples that are left lie where the noise was strongest, so those cosines count most.
     sigma = np.mean(spectra**2, axis=(1, 2), keepdims=True).astype(planes.dtype) ** 0.25

@@ -25,7 +25,7 @@ def _denoise_plane(plane: Array, sigma: float, patch: int, each_band: EachBand) 
     largest = max(-float(plane.min()), float(plane.max()))
     eps = min(sigma, 2 * largest or 1.0) * patch  # any larger eps gives zero too
     basis = cosine_basis(patch).astype(dtype)
-    kernel = kernels.sliding.denoise_band
+    kernel = kernels.images.sliding.denoise_band
 
     def denoise_band(top: int) -> Array:
         band = np.divide(plane[top : top + BAND + patch - 1], eps, dtype=dtype, order="C")

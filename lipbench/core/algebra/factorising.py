@@ -26,7 +26,7 @@ def elimination_order(matrix: Any) -> Array | None:
     upper = scipy.sparse.triu(matrix, k=1, format="coo")
     # Each entry joins its row and its column, as a clique of two.
     cliques = 2 * np.arange(upper.nnz + 1), np.column_stack(upper.coords).ravel().astype(np.int64)
-    symbolic, most = kernels.sparse_cholesky, MOST_WORK + MOST_WORK_PER_ENTRY * matrix.nnz
+    symbolic, most = kernels.algebra.sparse_cholesky, MOST_WORK + MOST_WORK_PER_ENTRY * matrix.nnz
     by_row, minimum_degree = symbolic.transposed(cliques, side), symbolic.minimum_degree
     order, (starts, _), work = on_own_thread(lambda: minimum_degree(by_row, cliques, most))
     # That work counts the rows that fill in at the speed of LAPACK, which SuperLU does not reach.

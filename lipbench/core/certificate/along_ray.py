@@ -28,15 +28,15 @@ def bounds(batch: Batch, f: Array, u: Array | None, overwrite: bool) -> tuple[Ca
     if matrix is not None and f.shape == (len(batch), batch.unknowns):
         f = f if overwrite else f.copy()
         u = r = np.empty((len(x), 0 if overwrite else x.shape[1]))
-        measured = kernels.tiles.measure(as_real(x), f, r, matrix, *radii, error)
+        measured = kernels.certificate.tiles.measure(as_real(x), f, r, matrix, *radii, error)
         cost, residual, bound, size, ux, polar = measured
         batch.charge(2 * len(batch))
     else:
         f = f.astype(x.dtype, copy=False)
         pairs = as_pairs(x, batch.forward(f))
-        r, measured = kernels.rays.land(*pairs, *radii, error * safe_norm(f).ravel())
+        r, measured = kernels.certificate.rays.land(*pairs, *radii, error * safe_norm(f).ravel())
         scale, residual, bound, size, ux = measured
-        f, r = kernels.rows.scaled(as_real(f), scale.ravel()).view(x.dtype), r.view(x.dtype)
+        f, r = kernels.algebra.rows.scaled(as_real(f), scale.ravel()).view(x.dtype), r.view(x.dtype)
         if u is None:
             u = r
         else:
@@ -48,7 +48,7 @@ def bounds(batch: Batch, f: Array, u: Array | None, overwrite: bool) -> tuple[Ca
 
 
 def tiled_matrix(batch: Batch) -> Array | None:
-    """The operator's matrix, if `kernels.tiles` suits the batch."""
+    """The operator's matrix, if `kernels.certificate.tiles` suits the batch."""
     operator, shape = batch.operator, (batch.x[0].size, batch.unknowns)
     suits = len(batch) >= MANY_PROBLEMS and batch.x.dtype == float and is_l1(batch.structure)
     if not (suits and operator.has_matrix and shape[0] * shape[1] <= TILED_ENTRIES):

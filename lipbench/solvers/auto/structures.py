@@ -126,9 +126,8 @@ def is_close_fit(batch: Batch) -> bool:
         return False
     if not (eps < CLOSE_SHARE * batch.length and is_mostly_zero(matrix)):
         return False
-    if (equations := normal_equations_of(batch)) is None or equations.work > dense_work(
-        *equations.A.shape
-    ) / 3:
+    equations = normal_equations_of(batch)
+    if equations is None or equations.work > dense_work(*equations.A.shape) / 3:
         return False
     iterations = model.interior_point_iterations(batch)
     if iterations > model.MOST_ITERATIONS:

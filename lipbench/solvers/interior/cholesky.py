@@ -59,7 +59,7 @@ class Elimination:
     @classmethod
     def of(cls, B: Compressed, most_work: float) -> "Elimination | None":
         """None if a factorisation would take more work than that."""
-        sparse, sizes = kernels.sparse_cholesky, np.diff(B.columns[0])
+        sparse, sizes = kernels.algebra.sparse_cholesky, np.diff(B.columns[0])
         if (forming := 2 * float(sizes @ sizes)) > most_work:
             return None
         order, unsorted, work = sparse.minimum_degree(B.rows, B.columns, most_work - forming)
@@ -70,7 +70,7 @@ class Elimination:
 
     def solver(self, B: Compressed, weights: Array, diagonal: Array) -> Linear:
         """For B diag(weights) B' + diag(diagonal)."""
-        sparse, order = kernels.sparse_cholesky, self.order
+        sparse, order = kernels.algebra.sparse_cholesky, self.order
         given = B.rows, B.row_values, B.columns, B.column_values, weights, diagonal
         reciprocals, values, block = interruptible(
             lambda _: sparse.factorise(order, self.rows, self.columns, *given), self.rows[1]

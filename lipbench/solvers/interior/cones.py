@@ -20,15 +20,15 @@ class Cones:
         self.identity[self.heads] = 1
 
     def product(self, a: Array, b: Array) -> Array:
-        return kernels.lorentz.product(self.bounds, a, b)
+        return kernels.interior.lorentz.product(self.bounds, a, b)
 
     def quotient(self, c: Array, a: Array) -> Array:
         """The b whose product with a is c."""
-        return kernels.lorentz.quotient(self.bounds, c, a)
+        return kernels.interior.lorentz.quotient(self.bounds, c, a)
 
     def reach(self, a: Array, d: Array) -> float:
         """The longest step from a along d that stays in the cones."""
-        return kernels.lorentz.reach(self.bounds, a, d)
+        return kernels.interior.lorentz.reach(self.bounds, a, d)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,10 @@ class Scaling:
 
     @classmethod
     def of(cls, cones: Cones, z: Array, s: Array) -> "Scaling":
-        return cls(cones.bounds, *kernels.lorentz.scaling(cones.bounds, z, s))
+        return cls(cones.bounds, *kernels.interior.lorentz.scaling(cones.bounds, z, s))
 
     def __call__(self, a: Array) -> Array:
-        return kernels.lorentz.scaled(self.bounds, self.gain, self.w, a)
+        return kernels.interior.lorentz.scaled(self.bounds, self.gain, self.w, a)
 
     def inverse(self) -> "Scaling":
         heads, w = self.bounds[:-1], -self.w

@@ -1,4 +1,4 @@
-"""The active-set method of `kernels.clusters`, for a tall matrix and an answer with few ties.
+"""The active-set method on clusters, for a tall matrix and an answer with few ties.
 
 It starts from least squares, with each entry a cluster of its own. Ties and zeros are constraints
 on Newton's step, so one sparse factorisation of A' A serves for all steps, beside a small dense
@@ -117,7 +117,7 @@ def _searched(
         else:
             high = middle
     length, ranked = -slope(low, ranking, speeds) / curvature, np.arange(len(speeds))
-    share, kink, _ = kernels.kinks.search(
+    share, kink, _ = kernels.ordered.kinks.search(
         ranked, ranking.heights, np.diff(ranking.bounds), length * speeds, totals,
         1 / (length**2 * curvature),
     )  # fmt: skip

@@ -47,10 +47,12 @@ class ClusterDescent(OneByOne):
             ranking = Ranking.split(f, g, totals, penalty, max(300, int(np.count_nonzero(f))))
             if len(ranking.heights) > MOST_CLUSTERS and _has_even_columns(design):
                 return
-            values, rows, starts = kernels.compressed.take(*design.compressed, ranking.order)
+            values, rows, starts = kernels.algebra.compressed.take(
+                *design.compressed, ranking.order
+            )
             values *= ranking.signs.repeat(np.diff(starts))
             last, lowest = penalty, max(DESCENT * penalty, goal.penalty)
-            penalty = kernels.cluster_descent.descend(
+            penalty = kernels.ordered.descent.descend(
                 values, rows, starts[ranking.bounds], ranking.bounds, ranking.heights, totals, r,
                 goal.eps, penalty, lowest, rng.permutation(len(ranking.heights)), SWEEPS,
             )  # fmt: skip

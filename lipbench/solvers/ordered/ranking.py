@@ -40,7 +40,7 @@ class Ranking:
             idle &= sizes >= falling[rising - 1]
         order = np.append(now.order, np.flatnonzero(idle & (rising > 0)))
         signs = np.sign(np.where(f == 0, g, f))
-        bounds = kernels.kinks.split(
+        bounds = kernels.ordered.kinks.split(
             order, np.append(now.bounds, len(order)), signs * g, totals, penalty
         )[0]
         bounds = bounds[: np.searchsorted(bounds, len(now.order)) + most + 1]
@@ -58,7 +58,7 @@ class Ranking:
         return np.add.reduceat(self.signs * g[self.order], self.bounds[:-1])
 
     def reordered(self, ranked: Array, heights: Array) -> "Ranking":
-        """As `kernels.kinks.search` has left the clusters, with their heights in the old order."""
+        """As the line search has left the clusters, with their heights in the old order."""
         signs, ranked = np.where(ranked < 0, -1.0, 1.0), np.where(ranked < 0, ~ranked, ranked)
         sizes = np.diff(self.bounds)[ranked]
         bounds = np.append(0, np.cumsum(sizes))

@@ -88,5 +88,5 @@ def project_dual(batch: Batch, v: Array, eta_bar: Array, radius: Array) -> Array
     along = dot(v, batch.x) / length
     across = norm(v - along / length * batch.x)
     plane = np.hstack([along, across, length, batch.eps, eta_bar**2, radius])
-    weights = kernels.dual_set.projection_weights(plane)
+    weights = kernels.paper.dual_set.projection_weights(plane)
     return weights[:, :1] * v + weights[:, 1:] * batch.x

@@ -32,7 +32,7 @@ class LowPrecisionCopy:
         scales, squares = np.zeros(padded), np.zeros(columns)
         for part in (slice(first, first + BLOCK) for first in range(0, rows, BLOCK)):
             block = np.ascontiguousarray(matrix[part])
-            kernels.products.quantise(block, self.entries[part], scales[part], squares)
+            kernels.paper.low_precision.quantise(block, self.entries[part], scales[part], squares)
         # With the largest entry as the unit, nothing overflows or underflows.
         self.unit = 32767 * scales.max() or 1.0
         self.scales = (scales / self.unit).astype(np.float32)
@@ -45,7 +45,7 @@ class LowPrecisionCopy:
 
     def normal(self, batch: Batch, d: Array) -> tuple[Array, Array]:
         """A d and A' A d."""
-        q, w = kernels.products.normal(self.entries, self.scales, self.unit, d[0])
+        q, w = kernels.paper.low_precision.normal(self.entries, self.scales, self.unit, d[0])
         batch.charge(2)
         return q[None, : self.rows], w[None]
 
@@ -62,7 +62,7 @@ class RunningProducts:
         """q = A d."""
         self.q, self.back_q = map(as_real, self.copy.normal(batch, s.direction))
         # Near the end, the slope <r, A d> is smaller than the error of q. But it is also <A' r, d>.
-        kernels.flips.match_slope(self.q, self.back_q, s.direction, s.r, self.correlation)
+        kernels.paper.flips.match_slope(self.q, self.back_q, s.direction, s.r, self.correlation)
         return self.q
 
     def follow(self, batch: Batch, s: FlipsState) -> bool:
@@ -70,7 +70,7 @@ class RunningProducts:
         gamma, eta = s.step_size.item(), s.eta.item()
         self.back_p += gamma * self.back_q
         allowed = DRIFT * min(gamma * norm(self.q).item(), 0.01 * batch.eps.item() / eta)
-        if self.copy.noise * kernels.rows.distance(s.h, self.exact_h).item() > allowed:
+        if self.copy.noise * kernels.algebra.rows.distance(s.h, self.exact_h).item() > allowed:
             p = batch.forward(s.h)
             if not np.isfinite(ray_scale(batch.x, p, batch.eps)).all():
                 return False

@@ -102,4 +102,4 @@ def line_search(s: ConePoint, q: Array) -> Array:
     """
     p, r = s.p, s.r
     products = dot(p, p), dot(p, q), dot(q, q), dot(r, p), dot(r, q), s.eta
-    return kernels.flips.step_sizes(*map(np.ascontiguousarray, products))
+    return kernels.paper.flips.step_sizes(*map(np.ascontiguousarray, products))

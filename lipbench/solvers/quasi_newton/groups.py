@@ -1,4 +1,4 @@
-"""A sum of norms, laid out as `kernels.free_set` takes it."""
+"""A sum of norms, laid out as `kernels.quasi_newton.free_set` takes it."""
 
 from typing import NamedTuple, Self
 

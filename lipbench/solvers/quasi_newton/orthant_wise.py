@@ -42,7 +42,7 @@ class Survey:
     polar: float = 0.0
 
     def update(self, at: Point, groups: Groups) -> None:
-        self.cost, self.polar = kernels.free_set.survey(
+        self.cost, self.polar = kernels.quasi_newton.free_set.survey(
             at.f, at.g, *groups, self.sizes, self.thresholds
         )
 
@@ -129,7 +129,7 @@ class QuasiNewton(BatchSolver[QuasiNewtonState]):
 
 
 def take_step(batch: Batch, s: QuasiNewtonState) -> None:
-    at, H, loops = s.point, s.inverse, kernels.quasi_newton
+    at, H, loops = s.point, s.inverse, kernels.quasi_newton.steps
     H.scales.count_step(batch, at.rr, at.g)
     step, places, steps, s.penalty, gain, slope, reach = loops.next_step(
         at.f, at.g, *s.groups[:4], s.survey.sizes, s.survey.thresholds, H.scales.values, H.unit,

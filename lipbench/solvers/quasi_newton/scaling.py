@@ -35,7 +35,7 @@ class StepScales:
         cost = batch.structure
         assert isinstance(cost, SumOfNorms)
         for _ in range(PROBES[self.steps]):
-            z = kernels.column_lengths.signs(as_real(batch.x).size, self.probes)
+            z = kernels.quasi_newton.column_lengths.signs(as_real(batch.x).size, self.probes)
             image = batch.adjoint(z.view(batch.x.dtype)[None])[0]
             squares = (image.conj() * image).real
             if not self.probes and isclose(squares.sum() / len(z), g @ g / rr, rel_tol=1e-6):
@@ -46,7 +46,7 @@ class StepScales:
                 squares = np.bincount(cost.labels, squares, len(sizes)) / np.maximum(sizes, 1)
             self.squares[self.probes % 2] += squares
             self.probes += 1
-        logs = np.log(kernels.column_lengths.denoised(self.squares))
+        logs = np.log(kernels.quasi_newton.column_lengths.denoised(self.squares))
         logs -= logs.mean()
         self.values = np.minimum(np.exp(-logs), LONGEST)
         self.settled = self.probes >= 4 and logs @ logs < ALIKE**2 * len(logs)

@@ -166,5 +166,5 @@ def relaxed(point: Array, base: Array, step: Array, direction: Array, relaxation
         step, direction = np.ones((len(point), 1)), step * direction
     base = np.ascontiguousarray(base, point.dtype).view(float)
     direction = np.ascontiguousarray(direction, point.dtype).view(float)
-    moved = kernels.rows.relax(point.view(float), relaxation, base, step, direction)
+    moved = kernels.algebra.rows.relax(point.view(float), relaxation, base, step, direction)
     return moved.view(point.dtype)

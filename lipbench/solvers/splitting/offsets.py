@@ -56,7 +56,7 @@ class Offsets(State):
         u = shorten(x - A v, eps) / b, or with a penalty (x - A v) / (b + penalty / tau), and then
         z += relaxation (A' u - c). Returns the number of steps, and the last slack.
         """
-        loops, single, dtype = kernels.reflections, self.single, self.dtype
+        loops, single, dtype = kernels.splitting.reflections, self.single, self.dtype
         step = loops.step_pairs if dtype.kind == "c" else loops.step
         forward = (single or batch).forward
         adjoint = single.inverse if single else batch.adjoint
@@ -78,7 +78,7 @@ class Offsets(State):
 
     def pair(self, batch: Batch, tau: Array) -> tuple[Array, Array]:
         """The iterate and the dual point, in double precision."""
-        u = kernels.rows.scaled(self._sampled_r(), np.ravel(self.share * self.unit / tau))
+        u = kernels.algebra.rows.scaled(self._sampled_r(), np.ravel(self.share * self.unit / tau))
         return self._iterate(batch, tau), u.view(batch.x.dtype)
 
     def own_pair(self, tau: Array) -> tuple[Array, Array]:
@@ -93,7 +93,7 @@ class Offsets(State):
         `size` is the norm of u.
         """
         move = divide(self.move, tau / self.unit * self.bound**0.5 * size, np.inf)
-        offset, clip = kernels.reflections.rescale(self.z, self.v, new_tau / tau)
+        offset, clip = kernels.splitting.reflections.rescale(self.z, self.v, new_tau / tau)
         stuck = (0.8 * self.last_move < move) & (move < NOISE)
         # The offset from the origin has grown so long that its rounding will soon rival the move.
         far = move * clip < 100 * NOISE * (offset - clip)
@@ -107,7 +107,7 @@ class Offsets(State):
         return stuck & (move < 1e-13)
 
     def _iterate(self, batch: Batch, tau: Array) -> Array:
-        z = kernels.reflections.total(self.origin, self.z, self.unit)
+        z = kernels.splitting.reflections.total(self.origin, self.z, self.unit)
         return batch.prox(z.view(batch.x.dtype), tau)
 
     def _sampled_r(self) -> Array:

@@ -1,4 +1,4 @@
-"""A total variation term, laid out for `kernels.variation`."""
+"""A total variation term, laid out for `kernels.splitting.variation`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -118,11 +118,11 @@ class Grid:
     def relax(self, descent: Array, tau: float, rho: float) -> None:
         """Move x by rho times the way to f + tau descent. It spoils `g`."""
         self._put(self.g, descent, tau)
-        kernels.variation.relax(self.data[0], self.points[0], self.rows_of_g, rho)
+        kernels.splitting.variation.relax(self.data[0], self.points[0], self.rows_of_g, rho)
 
     def measure(self) -> None:
         """Find `g`, which is D' p; the total variation `value`; and its `slack` over <p, D f>."""
-        value, slack = kernels.variation.measure(
+        value, slack = kernels.splitting.variation.measure(
             self.points, *self.geometry, self.sizes, self.rows_of_g
         )
         self.value, self.slack = self.unit * value, self.unit * max(slack, 0.0)
@@ -146,18 +146,20 @@ class Grid:
     def restart(self, level: float) -> None:
         """With steps that suit the f that was last measured."""
         known = self.measured, self.sizes, self.rows_of_g
-        kernels.variation.restart(
+        kernels.splitting.variation.restart(
             self.points, self.steps, *self.geometry, *known, level / self.unit, SLOPE
         )
 
     def sweep(self, count: int, rho: float, mu: float, eps: float = 0.0) -> tuple[float, float]:
         """Relaxed by rho. With eps > 0, mu adapts to meet it. Returns the mu of f, and the next."""
-        mu = min(mu * self.unit, kernels.variation.MOST_MU)
+        mu = min(mu * self.unit, kernels.splitting.variation.MOST_MU)
         strides = tuple(self.strides.tolist())
         group = strides if self.layout.isotropic else strides[:1]
         planes = (0,) * len(self.f) if len(self.f) <= 4 else np.zeros(len(self.f), np.int64)
         how = strides, group, planes, self.room, rho, mu, eps / self.unit
-        used, mu = kernels.variation.sweep(count, self.points, self.steps, self.data, *how)
+        used, mu = kernels.splitting.variation.sweep(
+            count, self.points, self.steps, self.data, *how
+        )
         return used / self.unit, mu / self.unit
 
     def _put(self, planes: Array, row: Array, factor: float = 1.0) -> None:

@@ -39,7 +39,7 @@ class ExactLine(OneByOne):
         x = x - mean
         f, p, level = x, np.sign(np.diff(x, append=x[-1])), eps / (2 * len(x) ** 0.5)
         for _ in range(100 if eps else 0):
-            f = kernels.fused_line.prox(x, level)
+            f = kernels.splitting.fused_line.prox(x, level)
             p = np.clip(np.cumsum(f - x) / level, -1, 1)
             starts = np.flatnonzero(np.diff(f, prepend=np.inf))
             lengths = np.diff(starts, append=len(x))

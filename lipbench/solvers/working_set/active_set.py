@@ -1,6 +1,7 @@
 """Many small l1 problems, each solved exactly by a compiled active-set method on one Gram matrix.
 
-The method is in `kernels.active_set`. An iteration is a whole solve; later ones refine the first.
+The method is in `kernels.working_set.active_set`. An iteration is a whole solve; later ones refine
+the first.
 """
 
 from dataclasses import dataclass
@@ -72,7 +73,7 @@ class ActiveSet(BatchSolver[ActiveSetState]):
         # Compiled code cannot be interrupted, so it gets a bounded amount of work at a time.
         count = max(1, 2**30 // (rank**2 * batch.unknowns))
         for rows in (slice(first, first + count) for first in range(0, len(batch), count)):
-            optimal[rows, 0] = kernels.active_set.solve_each(
+            optimal[rows, 0] = kernels.working_set.active_set.solve_each(
                 gram, extents, f[rows], g[rows], *(each[rows, 0] for each in scalars), rank
             )
         # Updating the residual keeps the digits that x - A f would lose when eps is tiny.

@@ -22,7 +22,7 @@ class ClusterColumns(GramColumns):
         self, f: Array, g: Array, residual: float, eps: float, s: WorkingSetState, lowest: float
     ) -> Array:
         f, totals = f[:, 0], np.append(0, np.cumsum(self.design.weights[: len(f)]))
-        change, s.penalty, s.settled = kernels.clusters.solve(
+        change, s.penalty, s.settled = kernels.ordered.clusters.solve(
             self.gram, totals, f, g[:, 0], np.argsort(-np.abs(f)), residual**2, eps, s.penalty,
             lowest, ROUGH if lowest > s.goal.penalty else 0.0,
         )  # fmt: skip

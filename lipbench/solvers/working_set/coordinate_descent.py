@@ -1,7 +1,7 @@
 """One large problem with a stored matrix, by block coordinate descent on a growing set of groups.
 
-The descent is `kernels.coordinates`. There is no Gram matrix to pay for, so time and memory follow
-the nonzeros, but correlated columns make it slow.
+The descent is `kernels.working_set.coordinates`. There is no Gram matrix to pay for, so time and
+memory follow the nonzeros, but correlated columns make it slow.
 """
 
 from dataclasses import dataclass
@@ -81,7 +81,7 @@ class DescentColumns(Columns):
         passes = BRIEF if len(self.groups) > 1.1 * len(self.curvature) else LONG
         budget = min(passes * (design.pass_work + LEAST_WORK), MOST_WORK)
         if len(new := self.bounds[len(self.curvature) :]) > 1:
-            new = kernels.coordinates.curvatures(
+            new = kernels.working_set.coordinates.curvatures(
                 self.values, self.rows, self.starts, new, self.pitch
             )
             self.curvature = np.concatenate([self.curvature, new])
@@ -93,7 +93,7 @@ class DescentColumns(Columns):
         lowest = max(lowest, COARSE * s.penalty)
         groups = self.bounds, self.curvature, design.weights[self.groups], design.nonnegative
         d = np.zeros_like(f)
-        penalty, self.share, read, first_error, error = kernels.coordinates.descend(
+        penalty, self.share, read, first_error, error = kernels.working_set.coordinates.descend(
             self.values, self.rows, self.starts, *groups, (f, g, d), r, eps, s.penalty / gain,
             self.share, lowest / gain, lowest == s.goal.penalty, min(3e-7, s.gap / 30),
             budget / self.entry_work,
@@ -147,7 +147,7 @@ class SparseColumns(DescentColumns):
 
     def store(self, batch: Batch, indices: Array) -> None:
         design = self.design
-        self.values, self.rows, self.starts = kernels.compressed.take(
+        self.values, self.rows, self.starts = kernels.algebra.compressed.take(
             *design.compressed, design.real_columns(self.indices)
         )
         self.values /= self.unit

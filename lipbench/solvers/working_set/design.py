@@ -114,7 +114,7 @@ class Design:
             return
         out = out if self.parts == 1 else out.view(np.result_type(out, np.complex64))
         slots = np.arange(0, len(out), self.parts)
-        kernels.dense.gather(*self.dense, columns, factor, out, slots)
+        kernels.algebra.dense.gather(*self.dense, columns, factor, out, slots)
         if self.parts == 2:
             np.multiply(out[::2], 1j, out=out[1::2])
 
@@ -124,12 +124,12 @@ class Design:
 
     @cached_property
     def dense(self) -> tuple[Array, bool]:
-        """The matrix as in `kernels.dense`, or an empty one."""
+        """The matrix as in `kernels.algebra.dense`, or an empty one."""
         return in_memory_order(floating(self.matrix) if self.is_dense else np.empty((0, 0)))
 
     @cached_property
     def compressed(self) -> tuple[Array, Array, Array]:
-        """M as in `kernels.compressed`, or an empty one."""
+        """M as in `kernels.algebra.compressed`, or an empty one."""
         if not self.is_sparse:
             return np.empty(0), np.empty(0, np.uint32), np.empty(0, np.int64)
         M = (on_pairs(self.matrix) if self.parts == 2 else self.matrix).tocsc()

@@ -35,12 +35,12 @@ class EntryColumns(GramColumns):
         s.penalty, outcome = self.support.solve(
             self.gram, self.extents(), both, g[:, 0], residual, eps, lowest
         )
-        f[:, 0], s.settled = both[0], outcome != kernels.active_set.UNFINISHED
+        f[:, 0], s.settled = both[0], outcome != kernels.working_set.active_set.UNFINISHED
         return both[1, :, None]
 
 
 class StoredEntryColumns(EntryColumns):
-    """With the matrix at hand, whole rounds are compiled: see `kernels.working_set`."""
+    """With the matrix at hand, whole rounds are compiled: see `kernels.working_set.rounds`."""
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
@@ -55,7 +55,7 @@ class StoredEntryColumns(EntryColumns):
         support.prepare(self.gram, s.f[0, self.groups], len(members))
         s.r, s.correlation = s.r.copy(), s.correlation.copy()
         size, support.count, s.penalty, self.trust, passes, taken, s.settled, s.gap = (
-            kernels.working_set.rounds(
+            kernels.working_set.rounds.rounds(
                 *design.dense, *design.compressed, self.all_extents,
                 (s.f[0], s.r[0], s.correlation[0]),
                 (self._room, self.gram, support.factor), members, support.entries,
@@ -69,5 +69,5 @@ class StoredEntryColumns(EntryColumns):
         self.bounds, self.taken = np.arange(size + 1), self.taken + taken
         self.idle_allowed += 2 * passes + 2
         batch.charge(passes)
-        if not s.gap <= kernels.working_set.SETTLED:
+        if not s.gap <= kernels.working_set.rounds.SETTLED:
             take_stock(batch, s)

@@ -95,7 +95,7 @@ def _sweep(batch: Batch, radii: Array) -> Array:
     residual, lowest = batch.length.item(), 1e-9 * np.abs(g * extents[0]).max()
     for row, eps in enumerate(radii.tolist()):
         _, outcome = columns.support.solve(columns.gram, extents, f, g, residual, eps, lowest)
-        if outcome != kernels.active_set.OPTIMAL:
+        if outcome != kernels.working_set.active_set.OPTIMAL:
             break
         found[row], residual = f[0], eps
     solutions[:, columns.indices] = found

@@ -31,7 +31,9 @@ class GramColumns(Columns):
         design, size = self.design, self.bounds[-1]
         if not design.is_sparse:
             return self._room[:size, : design.rows]
-        taken = kernels.compressed.take(*design.compressed, design.real_columns(self.indices))
+        taken = kernels.algebra.compressed.take(
+            *design.compressed, design.real_columns(self.indices)
+        )
         return scipy.sparse.csr_array(taken, shape=(size, design.rows))
 
     def solve(
@@ -73,7 +75,7 @@ class GramColumns(Columns):
         self.reserve(size, old)
         if design.is_sparse:
             members, slots = design.real_columns(self.indices), np.arange(size)
-            kernels.compressed.extend_gram(
+            kernels.algebra.compressed.extend_gram(
                 *design.compressed, design.rows, members, slots[old:], slots[:old], self.gram
             )
         else:
@@ -125,9 +127,9 @@ class Support:
         self, gram: Array, extents: Array, f: Array, g: Array, residual: float, eps: float,
         lowest: float,
     ) -> tuple[float, int]:  # fmt: skip
-        """`kernels.active_set.solve_one`. Returns the penalty and the outcome."""
+        """`kernels.working_set.active_set.solve_one`. Returns the penalty and the outcome."""
         self.prepare(gram, f[0], len(g))
-        self.count, penalty, outcome = kernels.active_set.solve_one(
+        self.count, penalty, outcome = kernels.working_set.active_set.solve_one(
             gram, extents, f, g, residual**2, eps, lowest, self.factor, self.entries, self.count
         )
         return penalty, outcome

@@ -90,7 +90,7 @@ class Columns:
         support = int(np.count_nonzero(self.design.norms(s.f)))
         if due := int(np.count_nonzero(entry > s.penalty)) if support else len(entry):
             count = min(self.affordable(support), 2 * due + self.spare, len(entry))
-            chosen = kernels.working_set.strongest(entry, count)
+            chosen = kernels.working_set.rounds.strongest(entry, count)
             entry[chosen] = 0
             self.add(batch, chosen)
         # While nothing is due, the correlations are likely to be falling with the penalty.

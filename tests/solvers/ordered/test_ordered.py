@@ -29,7 +29,7 @@ def test_the_line_search_is_exact(seed):
     def objective(t):
         return (t - 1) ** 2 / 2 + scale * (cost.value(f + t * direction) - first * t)
 
-    length, kink, _ = kernels.kinks.search(
+    length, kink, _ = kernels.ordered.kinks.search(
         ranked, ranking.heights, np.diff(ranking.bounds), speeds, totals, scale
     )
     best = minimize_scalar(objective, bounds=(0, 1), options={"xatol": 1e-10})

@@ -7,7 +7,7 @@ from lipbench.core.errors import InputError
 
 def ray_scale(x: Array, p: Array, eps: Array) -> Array:
     """eta: the least t >= 0 with norm(x - t p) <= eps, or infinity if the ray misses the ball."""
-    return kernels.rays.scale(*as_pairs(x, p), eps.ravel())
+    return kernels.certificate.rays.scale(*as_pairs(x, p), eps.ravel())
 
 
 def as_pairs(x: Array, p: Array) -> tuple[Array, Array]:

@@ -30,7 +30,7 @@ def extend_gram(
     values: ndarray, rows: ndarray, starts: ndarray, height: int, members: ndarray, new: ndarray,
     old: ndarray, gram: ndarray,
 ) -> None:  # fmt: skip
-    """As in `kernels.dense`, where slot i holds column `members[i]`.
+    """As in `kernels.algebra.dense`, where slot i holds column `members[i]`.
 
     A few new columns are written out side by side, so that they meet another column together.
     """

@@ -8,9 +8,10 @@ is its copy.
 import numpy as np
 from numpy import ndarray, uint64
 
-from lipbench.kernels import active_set, cholesky, compressed, dense
+from lipbench.kernels.algebra import cholesky, compressed, dense
+from lipbench.kernels.algebra.rows import largest_bits
 from lipbench.kernels.jit import inlined, kernel
-from lipbench.kernels.rows import largest_bits
+from lipbench.kernels.working_set import active_set
 
 Point = tuple[ndarray, ndarray, ndarray]  # f, its residual r, and the correlation A' r
 
@@ -63,7 +64,7 @@ def rounds(
 ) -> tuple[int, int, float, float, int, int, bool, float]:
     """Improve the point in place, until norm(r) is eps or the penalty is down to its floor.
 
-    The matrix is as in `kernels.dense`, or if it has no `entries`, as in `kernels.compressed`.
+    The matrix is as in `dense`, or if it has no `entries`, as in `compressed`.
     The set has `size` columns, and k of them are in the factor. Beyond `spare` idle ones, the
     weakest make way for new ones. It stops early once the support is set to outgrow `most`.
 

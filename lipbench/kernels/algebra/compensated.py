@@ -28,7 +28,7 @@ def _add_product(high: float, low: float, a: float, b: float) -> tuple[float, fl
 
 @typed_kernel(ROWS, BOOLEAN, ROWS, OUT, OUT)
 def add_dense(entries: ndarray, by_rows: bool, v: ndarray, high: ndarray, low: ndarray) -> None:
-    """Add matrix @ v, for a matrix as in `kernels.dense`."""
+    """Add matrix @ v, for a matrix as in `kernels.algebra.dense`."""
     highs, lows = np.empty(_SUMS), np.empty(_SUMS)
     for k in range(len(v)):
         used, top, rest = np.flatnonzero(v[k]), high[k], low[k]

@@ -4,11 +4,11 @@ import numpy as np
 from numba import float64
 from numpy import ndarray
 
+from lipbench.kernels.algebra.rows import largest_bits
+from lipbench.kernels.certificate.rays import land_row
+from lipbench.kernels.costs.thresholds import residual_level
 from lipbench.kernels.jit import OUT, ROWS, VECTOR, inlined, typed_kernel
 from lipbench.kernels.lanes import prefetch, width
-from lipbench.kernels.rays import land_row
-from lipbench.kernels.rows import largest_bits
-from lipbench.kernels.thresholds import residual_level
 
 TILE = 32
 

@@ -7,8 +7,8 @@ precision serves: each is kept as a multiple of the step's length, and of the fi
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels.free_set import FreeSet, clip, gather, group_dots, is_flat
 from lipbench.kernels.jit import inlined, kernel
+from lipbench.kernels.quasi_newton.free_set import FreeSet, clip, gather, group_dots, is_flat
 
 SINGLE = np.float32
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray, uint64
 
-from lipbench.kernels import cholesky
+from lipbench.kernels.algebra import cholesky
 from lipbench.kernels.jit import inlined, kernel
 from lipbench.kernels.lanes import aligned, load, prefetch, store, total, width, zero
 

@@ -7,7 +7,7 @@ the sum of its entries' signed columns, which lie end to end from `starts[a]` to
 import numpy as np
 from numpy import ndarray, uint64
 
-from lipbench.kernels import cholesky
+from lipbench.kernels.algebra import cholesky
 from lipbench.kernels.jit import kernel
 
 OVERSTEP = 1.4  # over-relaxation; anything below two still descends

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels import cholesky, kinks
+from lipbench.kernels.algebra import cholesky
 from lipbench.kernels.jit import inlined, kernel
+from lipbench.kernels.ordered import kinks
 
 RIDGE = 1e-13  # with it, dependent clusters give a long step along which they cancel, to a kink
 DESCENT = 0.05  # the penalty falls at most to this share at a time

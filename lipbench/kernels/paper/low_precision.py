@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray
 
+from lipbench.kernels.algebra.rows import largest_bits
 from lipbench.kernels.jit import kernel
-from lipbench.kernels.rows import largest_bits
 
 
 @kernel

@@ -13,7 +13,7 @@ unknown, and `f[1]` sums its changes, of which f[0] keeps too few digits when ep
 import numpy as np
 from numpy import ndarray
 
-from lipbench.kernels import cholesky
+from lipbench.kernels.algebra import cholesky
 from lipbench.kernels.jit import inlined, kernel
 
 # A column with less than this share of its squared norm outside the support's span lies in it.

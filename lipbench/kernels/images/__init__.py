@@ -1,0 +1,5 @@
+"""For denoising, and for problems on patches."""
+
+from lipbench.kernels import loaded_on_use
+
+__getattr__ = loaded_on_use(__name__)
