@@ -180,7 +180,11 @@ def test_a_slow_solver_only_warns(monkeypatch):
 
 @pytest.mark.parametrize("name", [name for name in built_in("solver") if "external" not in name])
 def test_every_built_in_solver_passes(name):
-    testing.check_solver(installed().get("solver", name))
+    x = np.cos(np.arange(12.0))
+    signal = lipbench.Problem(
+        lipbench.operators.Matrix(np.eye(12)), x, 1.0, lipbench.costs.TotalVariation()
+    )
+    testing.check_solver(installed().get("solver", name), [signal] if name == "tv-line" else [])
 
 
 @pytest.mark.parametrize(
