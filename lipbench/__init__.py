@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lipbench import costs as costs
+    from lipbench import losses as losses
     from lipbench import operators as operators
     from lipbench import problems as problems
     from lipbench import solvers as solvers
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from lipbench.core.hooks import hookimpl as hookimpl
     from lipbench.core.instance import Instance as Instance
     from lipbench.core.instance import ProblemFamily as ProblemFamily
+    from lipbench.core.loss import Loss as Loss
     from lipbench.core.metric import Metric as Metric
     from lipbench.core.metric import Outcome as Outcome
     from lipbench.core.model.composite import CompositeCost as CompositeCost
@@ -57,6 +59,7 @@ _NAMES = {
     "core.model.composite": "CompositeCost Cost Term",  # which gives a cost its + and *
     "core.hooks": "hookimpl",
     "core.instance": "Instance ProblemFamily",
+    "core.loss": "Loss",
     "core.metric": "Metric Outcome",
     "core.operator": "Operator",
     "core.problem": "Problem ProblemSet",
@@ -69,7 +72,7 @@ _NAMES = {
     "report.page.objects": "Report",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
-_MODULES = ("costs", "operators", "problems", "solvers", "testing")
+_MODULES = ("costs", "losses", "operators", "problems", "solvers", "testing")
 __all__ = [*_HOMES, *_MODULES]
 
 

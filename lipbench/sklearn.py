@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from lipbench.api import solve, solve_many
 from lipbench.api.folds import WithIntercept, as_splits
+from lipbench.api.intercept import with_intercept
 from lipbench.core import errors
 from lipbench.core.arrays import Array
 from lipbench.core.errors import require
@@ -39,7 +40,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     Give at most one of `penalty`, `eps`, `sigma` and `budget`. With none, the penalty is 1, or
     if `cv` is given, eps is "cv". `Lasso(alpha)` is `Regressor(penalty=alpha * n_samples)`, and
-    with sample weights `Regressor(penalty=alpha * sum(sample_weight))`.
+    with sample weights `Regressor(penalty=alpha * sum(sample_weight))`. With a `loss`, `predict`
+    still gives the linear prediction, which for "logistic" is the log-odds of the label 1.
 
     Args:
         cv: The folds for `eps="cv"`: their number, a splitter, or (train, test) pairs of indices.
@@ -50,7 +52,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Attributes:
         coef_, intercept_, n_iter_: As in scikit-learn's linear models.
         result_: The `lipbench.Result` of the centred problem, with its certificate. With
-            `eps="cv"` and separate targets, a list of them.
+            `eps="cv"` and separate targets, a list of them. With a `loss` and an intercept, the
+            last row of its solution is that problem's intercept.
     """
 
     def __init__(
@@ -61,6 +64,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         eps: Any = None,
         sigma: Any = None,
         budget: Any = None,
+        loss: Any = None,
+        ridge: Any = None,
         cv: Any = None,
         fit_intercept: bool = True,
         joint: bool = False,
@@ -73,6 +78,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     ) -> None:
         self.cost, self.bounds, self.shape = cost, bounds, shape
         self.penalty, self.eps, self.sigma, self.budget = penalty, eps, sigma, budget
+        self.loss, self.ridge = loss, ridge
         self.cv, self.fit_intercept, self.joint = cv, fit_intercept, joint
         self.solver, self.tol = solver, tol
         self.max_iterations, self.time_limit = max_iterations, time_limit
@@ -92,6 +98,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         require(shares.any(), "the sample weights are all zero")
         shares = shares / shares.sum() * bool(self.fit_intercept)
         x_mean, y_mean = shares @ X, shares @ y
+        if self._has_own_column:  # X is centred only to make it better conditioned
+            y_mean = np.zeros_like(y_mean)
+            x_mean = np.zeros_like(x_mean) if _stays_sparse(X) else x_mean
         splits = self._splits(X, y, metadata)
         token = errors.convergence_category.set(ConvergenceWarning)
         try:
@@ -101,7 +110,10 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         self.result_ = found[0] if len(found) == 1 else found
         solutions = np.stack([result.solution for result in found], axis=-1)
-        self.coef_ = solutions.reshape(X.shape[1], *y.shape[1:]).T.copy()
+        solutions = solutions.reshape(-1, *y.shape[1:])
+        if self._has_own_column:
+            solutions, y_mean = solutions[:-1], solutions[-1]
+        self.coef_ = solutions.T.copy()
         self.intercept_ = y_mean - self.coef_ @ x_mean
         self.n_iter_ = int(max(np.max(result.iterations) for result in found))
         return self
@@ -129,7 +141,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             value = getattr(self, name)
             is_flag = isinstance(value, Integral | np.bool_) and value in (True, False)
             require(is_flag, f"{name} must be True or False, not {value!r}")
-        for name in *FORMS, "max_iterations", "time_limit":
+        for name in *FORMS, "ridge", "max_iterations", "time_limit":
             value = getattr(self, name)
             require(not isinstance(value, bool | np.bool_), f"{name} must be a number, not {value}")
         if isinstance(self.eps, str):
@@ -137,6 +149,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         elif self.cv is not None and not self._cross_validates:
             # No error, since scikit-learn's own checks set `cv` on any estimator that has one.
             warnings.warn('cv is ignored: it gives the folds for eps="cv"', stacklevel=3)
+
+    @property
+    def _has_own_column(self) -> bool:
+        """Whether the intercept has one. Under squares, centring X and y is enough."""
+        return bool(self.fit_intercept) and self.loss is not None
 
     @property
     def _cross_validates(self) -> bool:
@@ -159,8 +176,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _solve(self, A: Any, y: Array, weights: Array | None, splits: Any) -> list[Any]:
         keywords = self.get_params(deep=False) | {"weights": weights}
         del keywords["fit_intercept"], keywords["joint"], keywords["cv"]
+        if self._has_own_column:
+            A, keywords = with_intercept(A, y.shape[1:] if self.joint else (), keywords)
         if self._cross_validates:
-            keywords |= {"eps": "cv", "cv": WithIntercept(splits) if self.fit_intercept else splits}
+            is_centred = self.fit_intercept and not self._has_own_column
+            keywords |= {"eps": "cv", "cv": WithIntercept(splits) if is_centred else splits}
         elif all(keywords[form] is None for form in FORMS):
             keywords["penalty"] = 1.0
         if y.ndim == 1 or self.joint:
@@ -184,14 +204,16 @@ class _LassoName(str):
 Regressor.__name__ = _LassoName(Regressor.__name__)
 
 
+def _stays_sparse(X: Any) -> bool:
+    return issparse(X) and X.shape[0] * X.shape[1] > DENSE_ENTRIES
+
+
 def _centred(X: Any, mean: Array) -> Any:
     """X less its mean row. A large sparse X stays sparse, inside an operator."""
     if not mean.any():
         return X
-    if not issparse(X):
-        return X - mean
-    if X.shape[0] * X.shape[1] <= DENSE_ENTRIES:
-        return X.toarray() - mean
+    if not _stays_sparse(X):
+        return (X.toarray() if issparse(X) else X) - mean
     return LinearOperator(
         X.shape,
         matvec=lambda f: X @ f - mean @ f,

@@ -13,6 +13,7 @@ from lipbench.cli import app
 from lipbench.registry import KINDS, Registry
 
 MODULES = ["", ".costs", ".operators", ".problems", ".solvers", ".testing"]
+MODULES += [".losses"] if find_spec("lipbench.losses") else []  # the first releases have none
 
 
 def describe():

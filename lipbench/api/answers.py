@@ -25,7 +25,7 @@ def results(solved: Solved, batch: Batch, form: Form, posed: Posed) -> Iterator[
     """One for each row of `solved`."""
     duals = posed.like_x(scaled_duals(batch, solved.best))
     methods, stages = methods_of(solved), stages_of(solved.efforts)
-    for row, values in enumerate(scalars(solved, batch).T.tolist()):
+    for row, values in enumerate(scalars(solved, batch, posed).T.tolist()):
         fields = dict(zip(SCALARS, values, strict=True))
         fields["status"] = STATUSES[int(fields["status"])]
         fields["iterations"] = int(fields["iterations"])
@@ -42,7 +42,7 @@ def results(solved: Solved, batch: Batch, form: Form, posed: Posed) -> Iterator[
 
 
 @np.errstate(all="ignore")
-def scalars(solved: Solved, batch: Batch) -> Array:
+def scalars(solved: Solved, batch: Batch, posed: Posed) -> Array:
     best = solved.best
     cost, eps, value, penalty = best.cost, batch.eps, best.cost, batch.fixed_penalty
     if batch.objective:
@@ -52,7 +52,10 @@ def scalars(solved: Solved, batch: Batch) -> Array:
         cost = value = batch.value(best.solution)
     if penalty is None:
         penalty = _matching_penalty(batch, best, eps, cost)
-    columns = cost, best.lower_bound, best.gap, best.residual, eps
+    residual = best.residual
+    if posed.ridge_rows:
+        residual = eps = _without_ridge(batch, best.solution, posed.ridge_rows)
+    columns = cost, best.lower_bound, best.gap, residual, eps
     counts = solved.iterations, solved.products
     return np.array(
         [solved.status, *(c[:, 0] for c in columns), *counts, penalty[:, 0], value[:, 0]]
@@ -71,10 +74,18 @@ def scaled_duals(batch: Batch, best: Certificate) -> Array:
 
 def _matching_penalty(batch: Batch, best: Certificate, eps: Array, cost: Array) -> Array:
     """At the optimum u points along the residual r, and the penalty is polar(A' r)."""
-    size = norm(best.dual) if best.dual.size else best.residual
-    penalty = np.where(best.lower_bound > 0, eps * divide(best.polar, size), np.nan)
+    slope = (
+        (eps > 0) * best.polar if batch.loss else eps * divide(best.polar, best.dual_size(batch))
+    )
+    penalty = np.where(best.lower_bound > 0, slope, np.nan)
     if batch.objective:  # a budget that leaves no residual
         penalty[(best.cost == 0) & best.feasible] = 0
-    if not batch.form and len(rows := ((cost == 0) & best.feasible).nonzero()[0]):
+    if not (batch.form or batch.loss) and len(rows := ((cost == 0) & best.feasible).nonzero()[0]):
         penalty[rows] = batch.polar(batch.adjoint(batch.x[rows]))  # the least that gives zero
     return penalty
+
+
+def _without_ridge(batch: Batch, f: Array, ridge_rows: int) -> Array:
+    z = batch.forward(f)
+    z[:, -ridge_rows:] = 0
+    return batch.loss.value(batch.x, z) if batch.loss else norm(batch.x - z)

@@ -14,7 +14,7 @@ import numpy as np
 
 from lipbench.api.folds import Fold
 from lipbench.api.forms import Form
-from lipbench.api.path import first_penalty, follow_path
+from lipbench.api.path import DEPTH_IF_TALL, DEPTH_IF_WIDE, first_penalty, follow_path
 from lipbench.api.posing import Posed
 from lipbench.api.result import Curve
 from lipbench.api.watching import Watch
@@ -42,9 +42,12 @@ def cross_validate(
 ) -> tuple[Batch, Curve]:
     """The problem at the chosen eps, with a warm start; and the curve."""
     limits = replace(limits, tol=max(limits.tol, TOL))
+    if batch.loss and batch.loss.is_euclidean:  # under an eps, that is the same as squares
+        posed, batch = replace(posed, loss=None), replace(batch, loss=None)
     # Noise correlates with a column by the root of the number of its entries.
     scales = np.sqrt([fold.share for fold in folds])
-    penalties = first_penalty(batch) * RATIO ** np.arange(-1, MOST_POINTS)
+    shares = scales**2 if batch.loss and batch.loss.is_entrywise else scales  # of the residual
+    penalties = first_penalty(solver, batch, limits) * RATIO ** np.arange(-1, MOST_POINTS)
     paths = [
         follow_path(
             solver, fold.training_problem(posed, batch), Form("penalty", scale * penalties), limits
@@ -54,30 +57,41 @@ def cross_validate(
     train, test = np.array([fold.train for fold in folds]), np.array([fold.test for fold in folds])
     is_wide = np.count_nonzero(train, axis=1).max() <= batch.unknowns
     norms = _column_norms(batch)
-    in_like_units = norms.max() <= LIKE_UNITS * norms[norms > 0].min(initial=np.inf)
+    spread = norms.max() / norms[norms > 0].min(initial=np.inf)
+    # A loss has no least-squares step to tell what is left to explain, so its path has a depth.
+    last_penalty = penalties[1] * (DEPTH_IF_WIDE if is_wide else DEPTH_IF_TALL) / max(spread, 1)
     explainable = partial(_explainable, batch, scales[:, None] * norms)
     errors, radii, start = [], [], batch.zeros()
     for point, answers in enumerate(zip(*paths, strict=True)):
         watch.stage = f"cross-validating, point {point + 2}"
         f = np.vstack([solved.best.solution for _, solved in answers])
-        residuals = np.array(list(map(Fold.less_intercept, folds, batch.x - batch.forward(f))))
-        errors.append(np.sqrt(np.average(np.abs(residuals) ** 2, weights=test)))
-        radii.append(np.mean([solved.best.residual.item() for _, solved in answers] / scales))
+        z = batch.forward(f)
+        residuals = np.array(list(map(Fold.less_intercept, folds, batch.x - z)))
+        if batch.loss:
+            errors.append(_held_out_loss(batch, z, test))
+        else:
+            errors.append(np.sqrt(np.average(np.abs(residuals) ** 2, weights=test)))
+        radii.append(np.mean([solved.best.residual.item() for _, solved in answers] / shares))
         start = f[:1] if errors[-1] <= min(errors) else start
-        if errors[-1] <= EXACT * errors[0]:
+        if errors[-1] <= EXACT * errors[0] < np.inf:
             break
         if not _is_falling(errors):
             # Columns may explain together what none does alone, so a tall problem is followed to
             # least squares. Even a rise may pass, if columns in smaller units have yet to enter.
-            overfits = in_like_units and errors[-1] > (1 + RISE) * min(errors)
-            allowed = NOISE if is_wide or overfits else NEGLIGIBLE
-            if explainable(f, train * residuals) <= allowed * errors[-1]:
+            overfits = spread <= LIKE_UNITS and errors[-1] > (1 + RISE) * min(errors)
+            if batch.loss:
+                is_done = overfits or penalties[point] < last_penalty
+            else:
+                allowed = NOISE if is_wide or overfits else NEGLIGIBLE
+                is_done = explainable(f, train * residuals) <= allowed * errors[-1]
+            if is_done:
                 break
         if limits.expired():
             _warn("time ran out during cross-validation", "raise time_limit")
             break
     else:
-        if _is_falling(errors) or explainable(f, train * residuals) > SIGNIFICANT * errors[-1]:
+        has_more = not batch.loss and explainable(f, train * residuals) > SIGNIFICANT * errors[-1]
+        if _is_falling(errors) or has_more:
             _warn(
                 f"cross-validation reached the end of its grid, a penalty of {penalties[-1]:.1e}",
                 "bring the columns of A to similar scales",
@@ -93,7 +107,19 @@ def cross_validate(
     curve = Curve(
         penalties[: len(errors)], np.array(radii), np.array(errors), best, int(test.sum())
     )
-    return replace(batch, eps=eps, start=found.solution if found.solution.any() else None), curve
+    at_eps = replace(batch, eps=eps, start=found.solution if found.solution.any() else None)
+    if batch.loss:  # its search for eps begins there
+        at_eps = replace(at_eps, penalty=float(penalties[best]))
+    return at_eps, curve
+
+
+def _held_out_loss(batch: Batch, z: Array, test: Array) -> float:
+    """For each measurement held out, given each fold's prediction and its counts of them."""
+    total = sum(
+        batch.data_term.weighted(counts).value(batch.x[:, counts > 0], one[None, counts > 0]).item()
+        for one, counts in zip(z, test, strict=True)
+    )
+    return total / test.sum()
 
 
 def _is_falling(errors: list[float]) -> bool:

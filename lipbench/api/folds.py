@@ -49,7 +49,9 @@ class Fold:
             centring = _Centring(column / np.linalg.norm(column), tuple(operator.output_shape))
             operator, x = centring.after(operator), centring.apply_many(x)
         x = read_only(np.ascontiguousarray(flat(x)))
-        return Batch(Counted(operator), batch.cost, x, batch.eps, bounds=batch.bounds)
+        return Batch(
+            Counted(operator), batch.cost, x, batch.eps, bounds=batch.bounds, loss=part.loss
+        )
 
     def less_intercept(self, residual: Array) -> Array:
         """The residual of all measurements, less the constant that best fits those in training."""

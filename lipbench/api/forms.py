@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from lipbench.api.inputs import as_array, as_eps
+from lipbench.api.posing import Posed
 from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.errors import InputError, require
-from lipbench.core.model.objective import Budgeted, Penalised
+from lipbench.core.model.objective import Budgeted, Penalised, PenalisedLoss
 from lipbench.core.solver import Solver
 
 
@@ -25,9 +26,13 @@ class Form:
     def on(self, batch: Batch) -> Batch:
         """The batch in this form, given a level for each row."""
         levels = self.levels.reshape(-1, 1)
-        if self.name == "eps":
-            return replace(batch, eps=levels)
-        return replace(batch, objective=(Penalised if self.name == "penalty" else Budgeted)(levels))
+        if self.name == "penalty":
+            return replace(batch, objective=(PenalisedLoss if batch.loss else Penalised)(levels))
+        if batch.loss and batch.loss.is_euclidean:
+            batch = replace(batch, loss=None)  # that is what these two forms mean anyway
+        if self.name == "budget":
+            return replace(batch, objective=Budgeted(levels))
+        return replace(batch, eps=levels)
 
 
 def as_form(
@@ -55,6 +60,15 @@ def as_form(
         "a penalty of 0 is plain least squares; for the cheapest exact fit, give eps=0",
     )
     return Form(name, levels.copy())
+
+
+def require_suited(form: Form, sigma: Any, posed: Posed, ridge: Any) -> None:
+    has_ridge = ridge is not None and np.any(ridge)
+    require(form.name == "penalty" or not has_ridge, "ridge goes only with a penalty")
+    require(
+        sigma is None or posed.loss is None or posed.loss.is_euclidean,
+        "sigma gives the eps of Gaussian noise; with a loss, give eps, the most that it may be",
+    )
 
 
 def warn_of_own_penalty(solver: Solver) -> None:

@@ -25,16 +25,16 @@ def default_solver() -> Solver:
 
 
 def as_solver(solver: Any) -> Solver:
-    return _plugin("solver", Solver, solver)
+    return as_plugin("solver", Solver, solver)
 
 
 def as_cost(cost: Any) -> Cost:
     if isinstance(cost, str) and (terms := read_sum(installed(), cost)):
         return Sum(list(map(as_cost, terms[0])), terms[1])
-    return _plugin("cost", Cost, cost)
+    return as_plugin("cost", Cost, cost)
 
 
-def _plugin(kind: str, base: type, given: Any) -> Any:
+def as_plugin(kind: str, base: type, given: Any) -> Any:
     if isinstance(given, base):
         return given
     cls = installed().get(kind, given) if isinstance(given, str) else given

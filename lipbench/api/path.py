@@ -11,6 +11,7 @@ from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Sweep
 from lipbench.core.certificate.certify import certify
+from lipbench.core.driving.chords import guessed_penalty
 from lipbench.core.driving.drive import OPTIMAL, STALLED, Solved
 from lipbench.core.driving.efforts import CERTIFIED, Effort
 from lipbench.core.driving.search import at_no_cost
@@ -25,18 +26,33 @@ Points = tuple[Batch, Solved]  # with a row for each point
 GRID_POINTS, DEPTH_IF_WIDE, DEPTH_IF_TALL = 40, 1e-2, 1e-3
 
 
-def first_penalty(batch: Batch) -> float:
+def first_penalty(solver: Solver, batch: Batch, limits: Limits) -> float:
     """From here on the answer costs nothing. For the general form it may do so sooner."""
+    if batch.loss:
+        return _first_penalty_under_loss(solver, batch, limits)
     first = at_no_cost(Form("penalty", np.full(1, 1e100)).on(batch), tol=1.0).best
     if 0 < first.polar.item() < np.inf:
         return first.polar.item()
     return float(np.abs(batch.adjoint(batch.x - batch.forward(first.solution))).max()) or 1.0
 
 
-def own_grid(batch: Batch) -> Form:
+def _first_penalty_under_loss(solver: Solver, batch: Batch, limits: Limits) -> float:
+    """The polar of the dual point at a penalty far above it.
+
+    Where the loss of a free answer is infinite there is none, and a guess must do.
+    """
+    guess = guessed_penalty(batch)
+    far_above = Form("penalty", np.full(1, 100 * guess)).on(batch)
+    free = solve_batch(solver, far_above, replace(limits, callback=None)).best
+    polar = certify(far_above, free.solution, free.dual).polar.item()
+    return polar if 0 < polar < 50 * guess else guess
+
+
+def own_grid(solver: Solver, batch: Batch, limits: Limits) -> Form:
     """Of penalties, since those are all feasible."""
     depth = DEPTH_IF_WIDE if batch.x.shape[1] < batch.unknowns else DEPTH_IF_TALL
-    return Form("penalty", first_penalty(batch) * np.geomspace(1, depth, GRID_POINTS))
+    first = first_penalty(solver, batch, limits)
+    return Form("penalty", first * np.geomspace(1, depth, GRID_POINTS))
 
 
 def follow_path(
@@ -51,7 +67,8 @@ def follow_path(
     A later answer replaces an earlier one. `reporting` gives a point's limits, with a callback.
     """
     levels = np.unique(form.levels)[:: 1 if form.name == "budget" else -1]
-    if isinstance(solver, BatchSolver) and not batch.form and (sweep := solver.sweeper(batch)):
+    is_plain = not (batch.form or batch.loss)
+    if isinstance(solver, BatchSolver) and is_plain and (sweep := solver.sweeper(batch)):
         if form.name != "eps":
             batch = replace(batch, path=levels.tolist())
         elif reporting is None:
@@ -64,6 +81,8 @@ def follow_path(
         yield point, solved
         if solved.best.solution.any() and solved.best.cost.item() < np.inf:
             batch = replace(batch, start=solved.best.solution.copy())
+        if point.loss and solved.best.lower_bound.item() > 0:  # where the next search begins
+            batch = replace(batch, penalty=solved.best.polar.item())
 
 
 def _by_sweeps(

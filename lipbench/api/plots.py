@@ -65,7 +65,7 @@ def plot_curve(curve: Curve, axes: Any) -> Any:
     axes.set_yscale("log" if curve.error.max() > 10 * curve.error.min() > 0 else "linear")
     chosen = curve.penalty[curve.best]
     axes.axvline(chosen, color="0.4", linestyle="--", label=f"chosen: {chosen:.3g}")
-    axes.set(xlabel="penalty", ylabel="held-out error (root mean square)")
+    axes.set(xlabel="penalty", ylabel="held-out error")
     axes.invert_xaxis()
     axes.legend(frameon=False)
     return axes.figure

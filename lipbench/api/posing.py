@@ -12,6 +12,7 @@ from lipbench.api.stored import check_entries, stored
 from lipbench.core.arrays import Array, Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, require
+from lipbench.core.model.data_term import DataTerm
 from lipbench.core.model.terms import leaves_of
 from lipbench.core.operator import Operator
 from lipbench.core.probing import noise, probe
@@ -28,9 +29,12 @@ class Posed:
     x_shape: Shape  # of one measurement, as the caller gave it
     kept: Array | None = None  # which of its flat entries have a weight above zero
     names: tuple[Any, Any] | None = None  # of the columns of A and of x, if A is a DataFrame
+    loss: DataTerm | None = None
+    ridge_rows: int = 0  # the last of the operator's, which the caller knows nothing of
 
     def like_x(self, u: Array) -> Array:
         """Rows like the operator's output, each as the caller gave a measurement."""
+        u = u[:, : u.shape[1] - self.ridge_rows]
         if self.kept is not None:
             u, given = np.zeros((len(u), len(self.kept)), u.dtype), u
             u[:, self.kept] = given

@@ -6,7 +6,7 @@ import numpy as np
 
 from lipbench.api.inputs import as_array
 from lipbench.api.labels import by_labels
-from lipbench.api.problem import pose_weighted
+from lipbench.api.problem import DataOptions, pose_weighted
 from lipbench.core.arrays import Array, flat
 from lipbench.core.batch import Batch
 from lipbench.core.certificate.support import least_squares_on
@@ -22,7 +22,7 @@ def refit(solution: Array, is_set: bool, A: Any, x: Any, weights: Any) -> Array:
     x = np.atleast_1d(as_array("x", by_labels(A, x, None)[0]))
     f = np.moveaxis(solution, -1, 0) if is_set else solution[None]
     x = np.moveaxis(x.reshape(-1, 1) if x.ndim < 2 else x, -1, 0) if is_set else x[None]
-    posed = pose_weighted(A, x, L1(), None, "x", weights)
+    posed = pose_weighted(A, x, L1(), None, "x", DataOptions(weights))
     x = np.ascontiguousarray(flat(in_field_of(posed.operator, posed.x)))
     batch = Batch(posed.operator, L1(), x, np.zeros((len(x), 1)))
     require(

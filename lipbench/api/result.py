@@ -28,7 +28,7 @@ class Curve:
 
     penalty: Array = field(repr=False)
     eps: Array = field(repr=False)
-    error: Array = field(repr=False)  # the root mean square, over the measurements held out
+    error: Array = field(repr=False)  # over those held out: the root mean square, or the mean loss
     best: int  # the point that was chosen
     held_out: int
 
@@ -51,7 +51,7 @@ class Result:
     cost: Any
     lower_bound: Any  # no feasible point has a lower objective
     gap: Any  # from that to the objective, relatively; infinite if the solution is not feasible
-    residual: Any  # norm(x - A solution)
+    residual: Any  # norm(x - A solution), or with a loss its value
     eps: Any  # in the other forms, the one with the same answer
     iterations: Any
     products: Any  # with the operator or its adjoint

@@ -13,7 +13,7 @@ from lipbench.api.answers import SCALARS, results, scalars, scaled_duals
 from lipbench.api.closed_form import by_closed_form, closed_form_duals, has_closed_form
 from lipbench.api.cross_validation import cross_validate
 from lipbench.api.folds import as_folds
-from lipbench.api.forms import Form, as_form, warn_of_own_penalty
+from lipbench.api.forms import Form, as_form, require_suited, warn_of_own_penalty
 from lipbench.api.inputs import (
     DEFAULT_SOLVER,
     as_array,
@@ -26,7 +26,7 @@ from lipbench.api.inputs import (
 from lipbench.api.labels import bounds_by_labels, by_labels, in_order, labels
 from lipbench.api.path import follow_path, own_grid
 from lipbench.api.posing import Posed
-from lipbench.api.problem import one_problem, pose_weighted
+from lipbench.api.problem import DataOptions, one_problem, pose_weighted
 from lipbench.api.result import Path, Result, warn_unless_optimal
 from lipbench.api.stages import methods_of, stages_of
 from lipbench.api.threads import run_all, thread_count
@@ -60,6 +60,8 @@ def solve(
     penalty: Any = None,
     budget: Any = None,
     weights: Any = None,
+    loss: Any = None,
+    ridge: Any = None,
     cv: Any = None,
     progress: bool | None = None,
     callback: Callable[[Result], Any] | None = None,
@@ -80,7 +82,10 @@ def solve(
         bounds: `(lower, upper)` on the unknown: each a number, an array or None.
         penalty: In place of eps, minimise `norm(x - A f)**2 / 2 + penalty * cost(f)`.
         budget: In place of eps, minimise `norm(x - A f)` subject to `cost(f) <= budget`.
-        weights: Of each measurement's squared residual. A zero leaves it out.
+        weights: Of each measurement's squared residual, or of its loss. A zero leaves it out.
+        loss: What measures the fit, in place of that norm or half its square: the name or an
+            instance of a `lipbench.Loss`, or of a cost, which is then a norm of the residual.
+        ridge: With a penalty, add `ridge * norm(f)**2 / 2`; one number, or one for each unknown.
         cv: With eps="cv", the folds as scikit-learn takes them: their number, a splitter, or
             (train, test) pairs of indices of the rows of x. By default they are random.
         progress: Whether a long solve shows its gap on standard error; by default, in a terminal.
@@ -92,19 +97,22 @@ def solve(
     """
     limits, solver = as_limits(tol, max_iterations, time_limit), as_solver(solver)
     warn_of_own_penalty(solver)
-    posed, batch = one_problem(A, x, cost, start, shape, bounds, weights)
+    posed, batch = one_problem(A, x, cost, start, shape, bounds, DataOptions(weights, loss, ridge))
     by_holding_out = isinstance(eps, str) and eps == "cv"
     require(cv is None or by_holding_out, 'cv gives the folds for eps="cv", and needs that eps')
     form = as_form(0.0 if by_holding_out else eps, sigma, penalty, budget, posed.entries)
+    require_suited(form, sigma, posed, ridge)
     require(
         form.levels.size == 1,
         f"{form.name} must be one number; for several, use solve_path or solve_many",
     )
     with Watch(progress, callback) as watch:
-        limits, batch, curve = watch.attach(limits), form.on(batch), None
+        limits, curve = watch.attach(limits), None
         if by_holding_out:
             folds = as_folds(cv, A, x, weights, posed)
             batch, curve = cross_validate(solver, posed, batch, folds, limits, watch)
+        else:
+            batch = form.on(batch)
         as_result = partial(_result, batch=batch, form=form, posed=posed)
         result = as_result(solve_batch(solver, batch, watch.reporting(limits, as_result)))
     result = watch.relabelled(result if curve is None else replace(result, curve=curve))
@@ -130,6 +138,8 @@ def solve_path(
     penalty: Any = None,
     budget: Any = None,
     weights: Any = None,
+    loss: Any = None,
+    ridge: Any = None,
     progress: bool | None = None,
     callback: Callable[[Result], Any] | None = None,
 ) -> Path:
@@ -141,10 +151,14 @@ def solve_path(
     """
     limits, solver = as_limits(tol, max_iterations, time_limit), as_solver(solver)
     warn_of_own_penalty(solver)
-    posed, batch = one_problem(A, x, cost, start, shape, bounds, weights)
+    posed, batch = one_problem(A, x, cost, start, shape, bounds, DataOptions(weights, loss, ridge))
     given = eps_values, sigma, penalty, budget
     is_open = all(levels is None for levels in given)
-    form = own_grid(batch) if is_open else as_form(*given, posed.entries, "eps_values")
+    if is_open:
+        form = own_grid(solver, batch, limits)
+    else:
+        form = as_form(*given, posed.entries, "eps_values")
+    require_suited(form, sigma, posed, ridge)
     require(
         form.levels.size == max(form.levels.shape, default=1),
         f"{'eps_values' if form.name == 'eps' else form.name} must be a flat list of numbers",
@@ -185,6 +199,8 @@ def solve_many(
     penalty: Any = None,
     budget: Any = None,
     weights: Any = None,
+    loss: Any = None,
+    ridge: Any = None,
     progress: bool | None = None,
 ) -> Result:
     """As `solve`, for each column of X: each slice along its last axis is its own problem.
@@ -206,9 +222,11 @@ def solve_many(
     # Checked chunk by chunk: a BLAS call on all of X would leave its threads spinning beside ours.
     check_all = cache(partial(require_finite, "X", X))
     X = X.reshape(-1, 1) if X.ndim < 2 else X
-    posed = pose_weighted(A, np.moveaxis(X, -1, 0), the_cost, shape, "a column of X", weights)
+    data = DataOptions(weights, loss, ridge)
+    posed = pose_weighted(A, np.moveaxis(X, -1, 0), the_cost, shape, "a column of X", data)
     operator, count = posed.operator, X.shape[-1]
     form = as_form(eps, sigma, penalty, budget, posed.entries)
+    require_suited(form, sigma, posed, ridge)
     require(
         form.levels.size in (1, count),
         f"there are {form.levels.size} values of {form.name.replace('eps', 'eps or sigma')}: give "
@@ -226,7 +244,8 @@ def solve_many(
     table = np.empty((len(SCALARS), count))
     shared, this_thread = Counted(operator), local()
     whole = Batch(shared, the_cost, posed.x, levels, bounds=box)
-    closed = form.name == "eps" and weights is None and has_closed_form(the_solver, whole)
+    is_bare = form.name == "eps" and weights is None and loss is None
+    closed = is_bare and has_closed_form(the_solver, whole)
     duals = np.empty((0 if closed else count, posed.x[0].size), dtype)
     watch, done = Watch(progress, None), []
     methods, efforts = np.empty(count, dtype=object), []
@@ -236,8 +255,10 @@ def solve_many(
         x = read_only(np.ascontiguousarray(flat(posed.x[rows]), dtype))
         starts = None if start is None else start[rows].astype(dtype, order="C")
         memo = vars(this_thread)  # solvers keep workspace there, so threads cannot share one
-        batch = Batch(shared, the_cost, x, levels[rows, None], starts, memo=memo, bounds=box)
-        batch = batch if form.name == "eps" else form.at(levels[rows]).on(batch)
+        batch = Batch(
+            shared, the_cost, x, levels[rows, None], starts, memo=memo, bounds=box, loss=posed.loss
+        )
+        batch = batch if is_bare else form.at(levels[rows]).on(batch)
         if weights is None and not 1e-100 < batch.length.max() < 1e100:
             check_all()
         direct = closed and not limits.expired()
@@ -247,14 +268,15 @@ def solve_many(
             solution[rows] = solved.best.solution
         if not closed:
             duals[rows] = scaled_duals(batch, solved.best)
-        table[:, rows], methods[rows] = scalars(solved, batch), methods_of(solved)
+        table[:, rows], methods[rows] = scalars(solved, batch, posed), methods_of(solved)
         efforts.extend(solved.efforts)
         if watch.shown:
             done.append(len(batch))
             watch.stage = f"solved {sum(done)} of {count} problems"
 
     size = max(1, the_solver.chunk_entries // max(solution.shape[1], posed.entries))
-    divisible = count > size and all(p.is_thread_safe for p in (operator, the_cost, the_solver))
+    parts: list[Any] = [operator, the_cost, the_solver, *([posed.loss.loss] if posed.loss else [])]
+    divisible = count > size and all(part.is_thread_safe for part in parts)
     threads = min(thread_count(), ceil(count / size)) if divisible else 1
     size *= 4 if closed else 1  # it keeps to the cache by itself, and so waits less for the GIL
     size = ceil(count / (threads * ceil(count / size / threads)))  # an equal share for each thread

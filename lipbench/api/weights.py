@@ -1,4 +1,4 @@
-"""Weighted least squares: each measurement and its row of A, times the root of its weight."""
+"""Weights on the measurements. For squares, each row of A and x is times its weight's root."""
 
 from dataclasses import replace
 from math import prod
@@ -9,11 +9,10 @@ import numpy as np
 from lipbench.api.inputs import as_array
 from lipbench.api.posing import Posed
 from lipbench.api.stored import stored
-from lipbench.core.arrays import Array, flat, is_sparse
+from lipbench.core.arrays import Array, flat
 from lipbench.core.errors import InputError, require
-from lipbench.core.operator import Diagonal, Operator
-from lipbench.operators.mask import Mask
-from lipbench.operators.matrix import Matrix
+from lipbench.core.model.data_term import DataTerm, NormOfResidual
+from lipbench.operators.rows import scaled_rows
 
 
 def as_weights(given: Any, posed: Posed) -> Array:
@@ -34,28 +33,23 @@ def as_weights(given: Any, posed: Posed) -> Array:
 
 def weighted(posed: Posed, weights: Array) -> Posed:
     """Measurements of weight zero are dropped, so they may hold anything."""
-    kept = np.flatnonzero(weights)
-    operator = stored(_scaled_rows(posed.operator, np.sqrt(weights)))
-    x = flat(posed.x)[:, kept] * np.sqrt(weights[kept])
-    entries = posed.entries * len(kept) // len(weights)
+    is_kept, loss = weights > 0, posed.loss
+    factors = weights ** _power(loss) * is_kept
+    operator = stored(scaled_rows(posed.operator, factors))
+    x = flat(posed.x)[:, is_kept] * factors[is_kept]
     x = x.reshape(len(x), *operator.output_shape)
-    return replace(posed, operator=operator, x=x, entries=entries, kept=weights > 0)
+    entries = posed.entries * np.count_nonzero(is_kept) // len(weights)
+    loss = loss and loss.weighted(weights)
+    return replace(posed, operator=operator, x=x, entries=int(entries), kept=is_kept, loss=loss)
 
 
-def _scaled_rows(operator: Operator, roots: Array) -> Operator:
-    if operator.has_matrix:
-        matrix = operator.matrix()
-        by_row = roots.reshape(matrix.shape[0], -1)
-        if (by_row == by_row[:, :1]).all():
-            kept, columns = np.flatnonzero(by_row[:, 0]), by_row.shape[1]
-            rows, factors = (
-                (matrix.tocsr() if is_sparse(matrix) else matrix)[kept],
-                by_row[kept, :1],
-            )
-            if (factors != 1).any():
-                rows = rows.multiply(factors) if is_sparse(rows) else factors * rows
-            return Matrix(rows, columns if columns > 1 else None, tuple(operator.input_shape))
-    if not roots.all():
-        shape = tuple(operator.output_shape)
-        operator, roots = Mask(shape, (roots > 0).reshape(shape)) @ operator, roots[roots > 0]
-    return operator if (roots == 1).all() else Diagonal(roots) @ operator
+def _power(loss: DataTerm | None) -> float:
+    """The power of its weight that multiplies a row, so that a weight of 2 is like two rows.
+
+    In a norm for which a repeated row means nothing, such as linf, the weight is that factor.
+    """
+    if loss is None:
+        return 0.5
+    if not isinstance(loss, NormOfResidual):
+        return 0.0
+    return 0.5 if loss.structure and not loss.is_entrywise else 1.0

@@ -14,18 +14,19 @@ if TYPE_CHECKING:
 
 def list_items(
     kind: Annotated[
-        str | None, typer.Argument(help="Only costs, operators, problems, solvers or metrics.")
+        str | None,
+        typer.Argument(help="Only costs, losses, operators, problems, solvers or metrics."),
     ] = None,
     plugin: Plugins = None,
 ) -> None:
-    """Show every cost, operator, problem, solver and metric, with its origin and parameters."""
-    from lipbench.registry import KINDS, Registry
+    """Show every cost, loss, operator, problem, solver and metric, with origin and parameters."""
+    from lipbench.registry import KINDS, PLURALS, Registry, singular
 
-    kinds = KINDS if kind is None else (kind.lower().removesuffix("s"),)
+    kinds = KINDS if kind is None else (singular(kind),)
     require_known("kind", kinds[0], KINDS)
     registry = Registry(plugin or ())
     for each in kinds:
-        typer.secho(f"{each.capitalize()}s", bold=True)
+        typer.secho(PLURALS[each].capitalize(), bold=True)
         for _, entry in sorted(registry.entries(each).items()):
             _show(entry)
         typer.echo()

@@ -12,7 +12,10 @@ from lipbench.core.errors import require
 
 def new(
     kind: Annotated[
-        str, typer.Argument(help="cost, operator, problem, solver or metric; or asv, for a plugin.")
+        str,
+        typer.Argument(
+            help="cost, loss, operator, problem, solver or metric; or asv, for a plugin."
+        ),
     ],
     name: Annotated[
         Path,
@@ -35,16 +38,20 @@ def new(
 
     Or add to a plugin what asv needs to track it from commit to commit.
     """
+    from lipbench.registry import singular
     from lipbench.scaffold import create
 
     if kind.lower() == "asv":
         require(not (batch or external), "--batch and --external are for solvers")
         _add_tracking(name)
         return
-    code, *_ = create(kind.lower().removesuffix("s"), name, batch, external and external.lower())
+    code, *_ = create(singular(kind), name, batch, external and external.lower())
     typer.echo(f"Wrote {name}. Edit {code}, then:")
     typer.echo(f"  lipbench check {quote(str(name))}")
-    typer.echo(f"  lipbench run {quote(str(name / 'suite.toml'))}")
+    if singular(kind) == "loss":
+        typer.echo(f"  python {quote(str(name / 'example.py'))}")
+    else:
+        typer.echo(f"  lipbench run {quote(str(name / 'suite.toml'))}")
 
 
 def _add_tracking(folder: Path) -> None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_type_hints
 
+from lipbench.api.losses import kind_of
 from lipbench.core.arrays import Shape
 from lipbench.core.cost import Cost
 from lipbench.core.errors import InputError, nearest, require
@@ -69,10 +70,26 @@ def cost(registry: Registry, text: str, options: list[str] | None, arrays: dict[
     return Sum(parts, weights)
 
 
+def loss(
+    registry: Registry, name: str, options: list[str] | None, read: Callable[[str], Any]
+) -> Any:
+    """A setting that names a file, as a background may, has a number for each measurement."""
+    plain, arrays = [], {}
+    for option in options or ():
+        key, _, text = option.partition("=")
+        if text and split_variable(text)[0].is_file():
+            arrays[key.strip().replace("-", "_")] = read(text)
+        else:
+            plain.append(option)
+    if kind_of(registry, name) == "cost":
+        return cost(registry, name, plain, arrays)
+    return build(registry, "loss", name, plain, arrays)
+
+
 def build(
     registry: Registry, kind: str, name: str, options: list[str] | None, arrays: dict[str, Any]
 ) -> Any:
-    """The cost or solver of that name, with `NAME=VALUE` options and arrays as its parameters."""
+    """The item of that name, with `NAME=VALUE` options and arrays as its parameters."""
     cls, item = registry.get(kind, name), f"the {kind} {name!r}"
     pairs = [option.partition("=") for option in options or ()]
     require(all(sign for _, sign, _ in pairs), f"--{kind}-option takes NAME=VALUE")

@@ -53,6 +53,14 @@ def solve(
     cost: Annotated[
         str, Option(help="See `lipbench list costs`; or a sum, as 'tv + 0.1*l1'.")
     ] = "l1",
+    loss: Annotated[
+        str | None,
+        Option(help="What measures the fit: see `lipbench list losses`; or a cost, such as l1."),
+    ] = None,
+    loss_option: Annotated[Settings, Option(help=_SETTING.format("loss"))] = None,
+    ridge: Annotated[
+        float | None, Option(help="With --penalty, add RIDGE norm(f)^2 / 2: the elastic net.")
+    ] = None,
     weights: Annotated[str | None, Option(help="A file of the cost's weights.")] = None,
     measurement_weights: Annotated[
         str | None, Option(help="A file of each measurement's weight; a zero leaves it out.")
@@ -97,11 +105,13 @@ def solve(
     )
     require(not (each_column and eps == "cv"), "--eps cv takes one problem, not --each-column")
     require(cv is None or eps == "cv", "--cv gives the folds for --eps cv, and needs that option")
+    require(loss or not loss_option, "--loss-option sets a parameter of --loss, and needs that")
     sides, ends = settings.shape(shape), settings.ends(bounds)
     if out is not None:
         check_format(out, len(sides or (1,)) + each_column)
         sources = a_file, x_file, weights, groups, start, analysis, measurement_weights
-        check_writable(out, settings.files((*sources, *forms.values(), *ends)))
+        of_loss = (option.partition("=")[2] for option in loss_option or ())
+        check_writable(out, settings.files((*sources, *forms.values(), *ends, *of_loss)))
     registry = Registry(plugin or ())
     the_solver = settings.build(registry, "solver", solver, solver_option, {})
     system = read_system(a_file, x_file, note)
@@ -130,6 +140,8 @@ def solve(
             tol=tol,
             max_iterations=max_iterations,
             time_limit=time_limit,
+            loss=loss and settings.loss(registry, loss, loss_option, system.read_for_rows),
+            ridge=ridge,
             **levels,
             **folds,
             weights=measurement_weights and system.read_for_rows(measurement_weights),

@@ -8,9 +8,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lipbench.core.arrays import ROUNDING, Array, dot, flat, norm, read_only, safe_norm, shorten
+from lipbench.core.arrays import (
+    ROUNDING,
+    Array,
+    divide,
+    dot,
+    flat,
+    norm,
+    read_only,
+    safe_norm,
+    shorten,
+)
 from lipbench.core.cost import Cost, structure_of
 from lipbench.core.model.box import Bounds
+from lipbench.core.model.data_term import DataTerm
 from lipbench.core.model.form import GeneralForm, resolve
 from lipbench.core.model.objective import Constrained, Objective, Penalised
 from lipbench.core.operator import Counted, Operator
@@ -36,6 +47,7 @@ class Batch:
     form: GeneralForm | None = None  # follows from the cost and the bounds; None if they are plain
     # A penalty or a budget in place of the constraint. Then eps is only a stand-in, above zero.
     objective: Objective | None = None
+    loss: DataTerm | None = None  # in place of the norm of the residual
 
     def __post_init__(self) -> None:
         form, shape = self.form, tuple(self.operator.input_shape)
@@ -111,6 +123,12 @@ class Batch:
         return self.form
 
     @property
+    def data_term(self) -> DataTerm:
+        """`loss`, for code that only meets problems that have one."""
+        assert self.loss is not None
+        return self.loss
+
+    @property
     def minimised(self) -> Objective:
         """The form, whichever of the three it is."""
         return self.objective or Constrained(self.eps)
@@ -127,7 +145,8 @@ class Batch:
     @cached_property
     def trivial(self) -> Array:
         """Which problems have the answer zero. Solvers are never given these."""
-        if self.objective or (self.form and self.form.box and not self.form.box.holds_zero):
+        excludes_zero = self.form and self.form.box and not self.form.box.holds_zero
+        if self.objective or self.loss or excludes_zero:
             return np.zeros(len(self), dtype=bool)
         # The caller's norm(x) may be rounded otherwise than ours.
         return (self.length * (1 - 64 * ROUNDING) <= self.eps)[:, 0]
@@ -184,8 +203,18 @@ class Batch:
 
     def dual_prox(self, v: Array, sigma: Array) -> Array:
         """The step for u in a primal-dual method, and all that it needs to know of the form."""
-        penalty = self.fixed_penalty
-        return shorten(v, sigma * self.eps) if penalty is None else v / (1 + sigma * penalty)
+        if (penalty := self.fixed_penalty) is None:
+            return shorten(v, sigma * self.eps)
+        if self.loss is None:
+            return v / (1 + sigma * penalty)
+        z = self.x - v / sigma  # Moreau's identity, for the loss over the penalty
+        return sigma * (self.loss.prox(self.x, z, 1 / (sigma * penalty)) - z)
+
+    def slope_at(self, z: Array) -> Array:
+        """About minus the loss's gradient at this prediction, from a short proximal step."""
+        squares = np.maximum(dot(self.x, self.x), dot(z, z))
+        t = 1e-7 * divide(squares + (squares == 0), self.data_term.scale(self.x), 1.0)
+        return (self.data_term.prox(self.x, z, t) - z) / t
 
     def atom(self, g: Array) -> Array:
         return flat(self.cost.atom_many(self.shaped(g)))

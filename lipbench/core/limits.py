@@ -79,6 +79,12 @@ def wanted_gap() -> float:
     return limits.tol if limits else 0.0
 
 
+def inner_limits(tol: float) -> Limits:
+    """For a whole solve within an iteration, which ends when the outer one must."""
+    outer = _enforced.get() or Limits(tol)
+    return replace(outer, tol=tol, iterations=inf, callback=None, show=None)
+
+
 def may_overrun(matrix: Array) -> bool:
     """Whether work on so large a dense matrix could miss a time limit, or keep Ctrl-C waiting."""
     if matrix.size <= QUICK_ENTRIES or not (limits := _enforced.get() or _of_the_solve.get()):

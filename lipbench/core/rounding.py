@@ -7,6 +7,7 @@ its rounding is measured: A(s f) / s is the same for every s, but for rounding.
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
+from typing import Any
 
 import numpy as np
 import scipy
@@ -42,12 +43,18 @@ def rounding(batch: Batch) -> Rounding:
 def allowed_residual(batch: Batch) -> Array:
     """The largest residual that is feasible."""
     exact = max(EXACT, 64 * rounding(batch).precision)
-    return np.where(batch.eps > NEGLIGIBLE * batch.length, batch.eps, exact * batch.length)
+    scale = residual_scale(batch)
+    return np.where(batch.eps > NEGLIGIBLE * scale, batch.eps, exact * scale)
 
 
 def exact_fit(batch: Batch) -> Array:
     """The residual that rounding leaves of an exact fit."""
-    return max(NEGLIGIBLE, 64 * rounding(batch).precision) * batch.length
+    return max(NEGLIGIBLE, 64 * rounding(batch).precision) * residual_scale(batch)
+
+
+def residual_scale(batch: Batch) -> Array:
+    """The residual of no fit at all."""
+    return batch.loss.scale(batch.x) if batch.loss else batch.length
 
 
 def inner_radius(eps: Array, length: Array | float) -> Array:
@@ -62,14 +69,47 @@ def column_lengths(batch: Batch) -> Array:
         if not batch.operator.has_matrix:
             return np.full(batch.unknowns, batch.operator.norm())
         matrix = batch.operator.matrix()
-        if is_sparse(matrix):
-            lengths = scipy.sparse.linalg.norm(matrix, axis=0)
-        else:  # NumPy's norm would copy the matrix
-            matrix = floating(matrix)
-            lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix.conj()).real)
-        return lengths.repeat(batch.unknowns // matrix.shape[1])
+        return _lengths(matrix).repeat(batch.unknowns // matrix.shape[1])
 
     return batch.once("lengths of the columns", measure)
+
+
+def row_lengths(batch: Batch) -> Array:
+    """As shares of the Frobenius norm. Of a matrix-free operator, only which are zero is known."""
+
+    def measure() -> Array:
+        if not batch.operator.has_matrix:
+            probe = np.random.default_rng(0).standard_normal((1, batch.unknowns))
+            return 1.0 * (batch.forward(probe.astype(batch.x.dtype)) != 0)
+        lengths = _lengths(batch.operator.matrix().T)
+        shares = lengths / (np.linalg.norm(lengths) or 1.0)
+        return shares.repeat(batch.x.shape[1] // len(shares))[None]
+
+    return batch.once("lengths of the rows", measure)
+
+
+def _lengths(matrix: Any) -> Array:
+    """Of the columns."""
+    if is_sparse(matrix):
+        return scipy.sparse.linalg.norm(matrix, axis=0)
+    matrix = floating(matrix)  # NumPy's norm would copy it
+    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix.conj()).real)
+
+
+def prediction_error(batch: Batch, f: Array) -> Array:
+    """A bound for each entry of A f."""
+    return rounding(batch).forward * safe_norm(f) * row_lengths(batch)
+
+
+def careful_prediction(batch: Batch, f: Array) -> tuple[Array, Array]:
+    """A f, and a tight bound on the error of each entry."""
+    if batch.operator.has_matrix:
+        z = careful_product(batch.operator.matrix(), f, np.zeros_like(batch.x))
+        return z, ROUNDING * (np.abs(z) + batch.unknowns * prediction_error(batch, f))
+    z, deviations = _resampled(batch.forward, f)
+    spread = np.sqrt(np.mean(np.abs(deviations) ** 2, axis=(0, 2)))[:, None] * row_lengths(batch)
+    spread = np.maximum(spread, np.abs(deviations).max(axis=0))
+    return z, 4 * spread + rounding(batch).precision * np.abs(z)
 
 
 def product_sizes(batch: Batch, f: Array) -> Array:

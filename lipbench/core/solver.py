@@ -32,6 +32,8 @@ class Solver:
     chunk_entries: ClassVar[int] = 2**16
     # Whether it takes bounds, and sums of costs of linear maps. A subclass must say so anew.
     takes_general_form: ClassVar[bool] = False
+    # The classes of the losses that it takes beside squares. A subclass must say so anew.
+    takes_losses: ClassVar[tuple[type, ...]] = ()
 
     def iterate(self, problem: Problem) -> Iterator[Any]:
         """Yield an array or an `Iterate` after each iteration, for as long as there are any."""
@@ -79,6 +81,7 @@ class OneShotSolver(Solver):
 
 
 def require_supported(solver: Solver, batch: Batch) -> None:
+    require_loss(solver, batch)
     if batch.form and not declares_general_form(solver):
         what = "bounds" if batch.bounds is not None else "a sum of costs of linear maps"
         raise UnsupportedError(
@@ -92,3 +95,11 @@ def require_supported(solver: Solver, batch: Batch) -> None:
 def declares_general_form(solver: Solver) -> bool:
     """The solver's own class must declare it, since a subclass may do something else."""
     return vars(type(solver)).get("takes_general_form", False) is True
+
+
+def require_loss(solver: Solver, batch: Batch) -> None:
+    if batch.loss and not isinstance(batch.loss.loss, vars(type(solver)).get("takes_losses", ())):
+        raise UnsupportedError(
+            f"this solver has not said that it takes the loss {type(batch.loss.loss).__name__}, by "
+            "takes_losses in its own class; use auto, cp-adaptive or augmented-lagrangian"
+        )

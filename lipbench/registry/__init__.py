@@ -9,10 +9,19 @@ from os import PathLike
 from pathlib import Path
 
 from lipbench.core.errors import InputError, nearest, require
-from lipbench.registry.offers import BASES, NAMES, Entry, blaming, offers
+from lipbench.registry.offers import BASES, NAMES, PLURALS, Entry, blaming, offers
 from lipbench.registry.sources import import_plugins
 
-__all__ = ["KINDS", "Entry", "Registry", "installed", "name_of"]
+__all__ = [
+    "KINDS",
+    "PLURALS",
+    "Entry",
+    "Registry",
+    "installed",
+    "is_reserved",
+    "name_of",
+    "singular",
+]
 
 KINDS = tuple(BASES)
 BUILT_IN = "built-in"
@@ -28,6 +37,7 @@ _RESERVED = {
         active-set flips-mixed cp-adaptive low-rank newton interior-point threshold""",
     "metric": """error gap distance suboptimality truth-distance nmse psnr sign-errors margin
         step-size""",
+    "loss": "huber poisson logistic",
 }
 
 
@@ -121,13 +131,18 @@ def _taken(holder: Entry) -> str:
     return f"the {holder.kind} name {holder.name!r} is already taken by {by}; choose another"
 
 
+def is_reserved(kind: str, name: str) -> bool:
+    return name in _RESERVED[kind].split()
+
+
 def _reserved(kind: str, name: str) -> Entry | None:
-    return _built_in(kind)[name] if name in _RESERVED[kind].split() else None
+    return _built_in(kind)[name] if is_reserved(kind, name) else None
 
 
 @cache
 def _built_in(kind: str) -> dict[str, Entry]:
-    return {entry.name: entry for entry in offers(import_module(f"lipbench.{kind}s"), BUILT_IN)}
+    package = import_module(f"lipbench.{PLURALS[kind]}")
+    return {entry.name: entry for entry in offers(package, BUILT_IN)}
 
 
 @cache
@@ -145,3 +160,9 @@ def name_of(solver: type) -> str:
     if cls not in NAMES:
         installed().entries("solver")  # which loads the installed plugins
     return NAMES.get(cls, solver.__name__)
+
+
+def singular(word: str) -> str:
+    """The kind that a word on the command line means."""
+    word = word.lower()
+    return next((kind for kind, plural in PLURALS.items() if word == plural), word)

@@ -1,4 +1,4 @@
-"""The five hooks. Each returns a dict from names to classes, whose fields are the parameters."""
+"""The six hooks. Each returns a dict from names to classes, whose fields are the parameters."""
 
 from collections.abc import Mapping
 
@@ -30,3 +30,8 @@ def lipbench_solvers() -> Mapping[str, type] | None:
 @hookspec
 def lipbench_metrics() -> Mapping[str, type] | None:
     """Subclasses of `lipbench.Metric`."""
+
+
+@hookspec
+def lipbench_losses() -> Mapping[str, type] | None:
+    """Subclasses of `lipbench.Loss`."""

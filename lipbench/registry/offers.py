@@ -21,8 +21,10 @@ BASES = {
     "problem": "ProblemFamily",
     "solver": "Solver",
     "metric": "Metric",
+    "loss": "Loss",
 }
-HOOKS = {f"lipbench_{kind}s": kind for kind in BASES}
+PLURALS = {kind: f"{kind}s" for kind in BASES} | {"loss": "losses"}
+HOOKS = {f"lipbench_{plural}": kind for kind, plural in PLURALS.items()}
 # The first name under which each class was offered.
 NAMES: WeakKeyDictionary[type, str] = WeakKeyDictionary()
 

@@ -44,11 +44,12 @@ def _files(kind: str, name: str, batch: bool, external: str | None) -> dict[str,
     program, command = LANGUAGES[external] if external else (None, None)
     code = "external" if external else "batch_solver" if batch else kind
     sources = {f"{module}/{program}": program} if program else {}
+    trial = "example.py" if kind == "loss" else "suite.toml"  # a suite cannot pose a loss
     sources |= {
         f"{module}/__init__.py": f"{code}.py",
         "README.md": "README.md",
         "pyproject.toml": "pyproject.toml",
-        "suite.toml": "suite.toml",
+        trial: trial,
         f"tests/test_{module}.py": "test.py",
     }
     return render(

@@ -2,9 +2,11 @@
 
 from lipbench.core.hooks import hookimpl
 from lipbench.core.solver import Solver
-from lipbench.solvers.auto.rule import Auto
+from lipbench.solvers.auto.proximal_newton import ProximalNewton
+from lipbench.solvers.auto.solver import Auto
 from lipbench.solvers.external.solvers import External, ExternalOneShot
 from lipbench.solvers.interior.solver import InteriorPoint
+from lipbench.solvers.losses.augmented_lagrangian import AugmentedLagrangian
 from lipbench.solvers.ordered.close_fit import ClusterActiveSet
 from lipbench.solvers.ordered.descent import ClusterDescent
 from lipbench.solvers.paper.acp import AcceleratedCP
@@ -30,6 +32,7 @@ __all__ = [
     "AcceleratedCP",
     "ActiveSet",
     "AdaptiveCP",
+    "AugmentedLagrangian",
     "Auto",
     "CSalsa",
     "ChambollePock",
@@ -50,6 +53,7 @@ __all__ = [
     "MixedFlips",
     "Newton",
     "Pagd",
+    "ProximalNewton",
     "QuasiNewton",
     "Threshold",
     "VariationSweeps",
@@ -82,6 +86,8 @@ def lipbench_solvers() -> dict[str, type[Solver]]:
         "quasi-newton": QuasiNewton,
         "newton": Newton,
         "interior-point": InteriorPoint,
+        "proximal-newton": ProximalNewton,
+        "augmented-lagrangian": AugmentedLagrangian,
         "threshold": Threshold,
         "tv-line": ExactLine,
         "tv-sweeps": VariationSweeps,

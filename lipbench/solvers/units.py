@@ -25,7 +25,7 @@ def prox_level(batch: Batch, known_squared_norm: float | None = None) -> Array:
 
     residual = np.maximum(batch.eps, norm(batch.x) / 50)
     penalty = residual * batch.once("noise gain", gain)
-    if batch.fixed_penalty is not None:
+    if batch.fixed_penalty is not None and not batch.loss:
         penalty = np.maximum(batch.fixed_penalty, penalty / 50)
     level = penalty / (known_squared_norm or squared_norm(batch))
     return level * (1 / 3 if batch.operator.orthonormal_columns else 3)

@@ -11,6 +11,7 @@ from os import PathLike
 from lipbench.core.arrays import Shape
 from lipbench.core.cost import Cost
 from lipbench.core.instance import ProblemFamily
+from lipbench.core.loss import Loss
 from lipbench.core.metric import Metric
 from lipbench.core.operator import Operator
 from lipbench.core.problem import Problem
@@ -21,6 +22,7 @@ from lipbench.testing.plugins import examine, examine_entry
 
 __all__ = [
     "check_cost",
+    "check_loss",
     "check_metric",
     "check_operator",
     "check_plugin",
@@ -32,6 +34,11 @@ __all__ = [
 def check_cost(cost: Cost | type[Cost], shapes: Sequence[Shape] | None = None) -> None:
     """Homogeneity, convexity, the polar, the projection, the prox and the atom."""
     _conclude({_name(cost): examine("cost", cost, shapes)})
+
+
+def check_loss(loss: Loss | type[Loss]) -> None:
+    """Convexity, the prox, the dual and its range, and any derivatives."""
+    _conclude({_name(loss): examine("loss", loss)})
 
 
 def check_operator(operator: Operator | type[Operator]) -> None:

@@ -14,6 +14,7 @@ from lipbench.registry import Entry
 from lipbench.registry.offers import describe
 from lipbench.testing.composite_costs import examine_any_cost
 from lipbench.testing.findings import Finding, call
+from lipbench.testing.losses import examine_loss
 from lipbench.testing.metrics import examine_metric
 from lipbench.testing.operators import examine_operator
 from lipbench.testing.problems import examine_problem, first_batch, generate
@@ -21,6 +22,7 @@ from lipbench.testing.solvers import examine_solver, standard_problems
 
 _EXAMINERS: dict[str, Callable[..., Iterator[Finding]]] = {
     "cost": examine_any_cost,
+    "loss": examine_loss,
     "operator": examine_operator,
     "problem": examine_problem,
     "solver": examine_solver,

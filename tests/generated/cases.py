@@ -80,6 +80,8 @@ class Case:
     level: float
     seed: int
 
+    iterations = 5000  # at most
+
     @classmethod
     def drawn(cls, seed):
         rng = np.random.default_rng(seed)
@@ -121,6 +123,11 @@ class Case:
         return cls(
             name, form, storage, entry_point, is_read_only, units, A, x, lower, upper, level, seed
         )
+
+    @property
+    def scale(self):
+        """A residual below 1e-10 of this counts as zero."""
+        return np.linalg.norm(self.x)
 
     def arguments(self):
         """As a caller gives them, and the arrays among them."""

@@ -12,7 +12,7 @@ from lipbench.testing import check_plugin
 @pytest.mark.filterwarnings("error")
 def test_each_kind_passes_its_checks_and_runs_as_generated(tmp_path):
     experiments = []
-    for kind in KINDS:
+    for kind in set(KINDS) - {"loss"}:
         create(kind, folder := tmp_path / f"fresh-{kind}")
         check_plugin(folder)
         (test,) = folder.glob("tests/*.py")
@@ -23,6 +23,14 @@ def test_each_kind_passes_its_checks_and_runs_as_generated(tmp_path):
     runs = lipbench.run_suite({"experiment": experiments}, plugins=plugins, jobs=1).runs
     assert set(runs["status"]) == {"solved"}
     assert runs["fresh-metric"].notna().sum() == 2
+
+
+def test_a_new_loss_passes_its_checks_and_solves_its_example(tmp_path, monkeypatch, capsys):
+    create("loss", folder := tmp_path / "fresh-loss")
+    check_plugin(folder)
+    monkeypatch.syspath_prepend(folder)
+    runpy.run_path(str(folder / "example.py"))
+    assert capsys.readouterr().out.startswith("<Result optimal")
 
 
 @pytest.mark.parametrize("name", ["class", "2nd_Norm", "numpy", "lipbench-a.b", "None", "cost"])

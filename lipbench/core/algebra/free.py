@@ -64,6 +64,8 @@ class FreeDirections:
         if s is not None and len(self.unseen):
             s = from_real(np.array([self._without_unseen(row) for row in as_real(s)]), s)
         wanted = 0 if s is None else -as_real(s) @ self.seen.T / self.values
+        if self.batch.loss and len(self.values):
+            u = u + self._in_proportion(u, wanted - as_real(u) @ self.images.T)
         for _ in range(2 if len(self.values) else 0):  # the second removes what rounding left
             u = u + from_real((wanted - as_real(u) @ self.images.T) @ self.images, u)
         return u, s
@@ -79,6 +81,14 @@ class FreeDirections:
         probes = np.random.default_rng(2).standard_normal((2, self.inverse.reals))
         free = self.inverse.null_part(from_real(probes, self.batch.x))
         return probed_gain(least_norm(self._backward, self._forward, free))
+
+    def _in_proportion(self, u: Array, lacking: Array) -> Array:
+        """A change with these parts along the images, which keeps u's signs for a loss."""
+        changes = []
+        for sizes, parts in zip(np.abs(as_real(u)), lacking, strict=True):
+            weighted = self.images * sizes
+            changes.append(np.linalg.lstsq(weighted @ self.images.T, parts)[0] @ weighted)
+        return from_real(np.array(changes), u)
 
     def _without_unseen(self, s: Array) -> Array:
         """No u answers for these. Change each entry in proportion, so that it keeps its sign."""

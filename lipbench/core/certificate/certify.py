@@ -6,7 +6,7 @@ stands in the way are they taken again with care.
 
 import numpy as np
 
-from lipbench.core.arrays import Array, norm
+from lipbench.core.arrays import Array, divide
 from lipbench.core.batch import Batch
 from lipbench.core.certificate import along_ray
 from lipbench.core.certificate.care import is_exhausted, with_care
@@ -39,7 +39,7 @@ def certify(
         overwrite: Whether f may become the solution, and the dual point be left out.
         cheap: A point within the budget, towards which f moves if it is over.
     """
-    if not (batch.form or batch.objective or isinstance(dual, DualPoint)):
+    if not (batch.form or batch.objective or batch.loss or isinstance(dual, DualPoint)):
         point, proof = along_ray.bounds(batch, f, dual, overwrite)
         return with_care(batch, point, proof, tol)
 
@@ -48,11 +48,18 @@ def certify(
     if diverged.any():  # such a row must not reach a factorisation
         f = np.where(diverged, 0, f)
 
-    point = affordable_point(batch, f, cheap) if batch.objective else Candidate.near(batch, f, tol)
-    proof = _proof(batch, point, dual, term_duals, tol)
-    if batch.objective:
-        new = with_care(batch, point, proof, tol)
-    else:  # the search for a feasible point takes its own care
+    if batch.objective or batch.loss:
+        point = affordable_point(batch, f, cheap, tol)
+        proof = _proof(batch, point, dual, term_duals, tol)
+        # Under a loss, each bound has taken its own care.
+        new = (
+            Certificate.of(batch, point, proof)
+            if batch.loss
+            else with_care(batch, point, proof, tol)
+        )
+    else:  # and so does the search for a feasible point
+        point = Candidate.near(batch, f, tol)
+        proof = _proof(batch, point, dual, term_duals, tol)
         point = feasible_point(batch, point, proof.bound, tol, _is_idle(point, dual))
         new = Certificate.of(batch, point, proof)
     if batch.form:
@@ -84,10 +91,12 @@ def require_consistent(batch: Batch, best: Certificate, tol: float) -> None:
     below = best.feasible & (best.cost * (1 + max(tol, 1e-7)) < best.lower_bound)
     for row in (below & (best.cost > 0) if batch.objective else below).nonzero()[0]:
         cost, bound = best.cost[row].item(), best.lower_bound[row].item()
-        leeway = (allowed_residual(batch) - batch.eps)[row] * norm(best.dual[row, None])
-        if cost * (1 + max(tol, 1e-7)) + leeway / best.polar[row] < bound:
+        leeway = (allowed_residual(batch) - batch.eps)[row] * best.dual_size(batch)[row]
+        if cost * (1 + max(tol, 1e-7)) + divide(leeway, best.polar[row]) < bound:
+            of_loss = f"the loss {type(batch.loss.loss).__name__}, of " if batch.loss else ""
             raise InputError(
                 f"a feasible point costs {cost:.9g}, which is below the lower bound {bound:.9g}. "
-                f"So the methods of the cost {type(batch.cost).__name__} (value and polar) or of "
-                "the operator (apply and adjoint) disagree: run `lipbench check` on them"
+                f"So the methods of {of_loss}the cost {type(batch.cost).__name__} (value and "
+                "polar) or of the operator (apply and adjoint) disagree: run `lipbench check` on "
+                "them"
             )

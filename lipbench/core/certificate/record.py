@@ -10,7 +10,7 @@ from lipbench.core.certificate.lower.bound import DualPoint
 from lipbench.core.certificate.lower.dual import Proof
 from lipbench.core.certificate.upper.candidate import Candidate
 from lipbench.core.model.objective import Budgeted
-from lipbench.core.rounding import EXACT, careful_residual, exact_fit
+from lipbench.core.rounding import EXACT, careful_residual, exact_fit, residual_scale
 
 _OF_THE_POINT = "solution", "cost", "residual", "feasible", "margin", "exhausted"
 _OF_THE_BOUND = "dual", "polar", "offset", "drift", "lower_bound"
@@ -55,7 +55,7 @@ class Certificate:
                 polar = np.where(lower_bound > 0, polar, 0)  # or it would suggest a penalty
                 margin += batch.form.value_error(point.f)
             if some(point.bound > batch.eps):
-                size = norm(dual.u) if dual.u.size else point.residual
+                size = _dual_size(batch, dual.u, point.residual)
                 price = objective.price(point.residual, size, polar)
                 margin += np.maximum(point.bound - batch.eps, 0) * price
         return cls(
@@ -80,6 +80,8 @@ class Certificate:
         if batch.form and batch.form.box and not batch.form.box.holds_zero:
             solution = batch.clip(solution)
             cost, residual = batch.value(solution), np.full_like(cost, np.inf)
+        if batch.loss:
+            residual = batch.loss.value(batch.x, batch.forward(solution))
         return cls(
             solution=solution,
             cost=cost,
@@ -100,6 +102,10 @@ class Certificate:
         # Beside a bound of zero, the polar need not have been measured.
         polar = np.where(self.lower_bound > 0, self.polar, np.inf)
         return DualPoint(self.dual, polar, self.offset, self.drift)
+
+    def dual_size(self, batch: Batch) -> Array:
+        """The `Cut.size` of the dual point, without its margins."""
+        return _dual_size(batch, self.dual, self.residual)
 
     @property
     def gap(self) -> Array:
@@ -144,10 +150,17 @@ class Certificate:
         self.feasible &= ~diverged
 
 
+def _dual_size(batch: Batch, u: Array, residual: Array) -> Array:
+    """Under a loss u is on its own scale. If it was left out, it is the residual."""
+    if batch.loss:
+        return np.ones_like(residual)
+    return norm(u) if u.size else residual
+
+
 def _exact_fit(batch: Batch) -> Array:
     """A budget's objective is the residual itself, which is held to what eps = 0 allows."""
     if isinstance(batch.objective, Budgeted):
-        return np.maximum(exact_fit(batch), EXACT * batch.length)
+        return np.maximum(exact_fit(batch), EXACT * residual_scale(batch))
     return exact_fit(batch)
 
 

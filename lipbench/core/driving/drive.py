@@ -113,11 +113,13 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
                 dual = repair(judged, f, dual, limits.tol, now.repair)
             p = None if now.term_duals is None else now.term_duals[which]
             new = certify(judged, f, dual, limits.tol, term_duals=p)
-            blurred[rows[which]] |= not (now.exact_zeros or batch.form)
+            blurred[rows[which]] |= not (now.exact_zeros or batch.form or batch.loss)
             gap, residual = solved.best.keep_best(rows[which], new)
             progress.gap = gap
             require_consistent(batch, solved.best, limits.tol)
-            lost = (new.exhausted | ~np.isfinite(new.residual))[:, 0]
+            # A loss may be infinite at an iterate that is sound.
+            diverged = np.isnan(new.residual) if batch.loss else ~np.isfinite(new.residual)
+            lost = (new.exhausted | diverged)[:, 0]
             lost |= progress.stalled(rows[which], (gap, residual, new.gap), iterations[which])
             verdict = np.where(lost & (status[which] == RUNNING), STALLED, status[which])
             status[which] = np.where(gap[:, 0] <= limits.tol, OPTIMAL, verdict)
@@ -135,6 +137,14 @@ def drive(solver: Solver, batch: Batch, limits: Limits) -> Solved:
             return solved
         run.keep(live)
         last = now if every(live) else now[live]
+
+
+def status_of(gap: Array, iterations: Array, limits: Limits) -> Array:
+    """After a round of a search, which goes on where this is STALLED."""
+    status = np.full(len(gap), TIME_LIMIT if limits.expired() else STALLED)
+    status[iterations >= limits.iterations] = ITERATION_LIMIT
+    status[gap[:, 0] <= limits.tol] = OPTIMAL
+    return status
 
 
 def _is_eventful(now: Proposal, rounds: int, limits: Limits) -> bool:

@@ -11,7 +11,7 @@ from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.errors import UnsupportedError
 from lipbench.core.problem import ProblemSet
-from lipbench.core.solver import Iterate, OneShotSolver, Solver, require_supported
+from lipbench.core.solver import Iterate, OneShotSolver, Solver, require_loss, require_supported
 from lipbench.core.stepping.state import Proposal, State
 from lipbench.core.stepping.stepper import Stepper, flattened
 from lipbench.core.stepping.substituted import for_general_form
@@ -27,6 +27,7 @@ class Run(Stepper):
     def __init__(self, solver: Solver, batch: Batch, tol: float) -> None:
         if reason := solver.unavailable():
             raise UnsupportedError(reason)
+        require_loss(solver, batch)
         if batch.objective and not takes_penalty(solver):
             raise UnsupportedError("this solver needs an eps, as it lacks takes_penalty = True")
         stepwise = _as_batch_solver(solver, tol)

@@ -21,7 +21,7 @@ from lipbench.core.batch import Batch
 from lipbench.core.certificate.certify import certify
 from lipbench.core.certificate.record import Certificate
 from lipbench.core.certificate.upper.zero_cost import free_fits
-from lipbench.core.driving.drive import ITERATION_LIMIT, OPTIMAL, STALLED, TIME_LIMIT, Solved
+from lipbench.core.driving.drive import OPTIMAL, STALLED, Solved, status_of
 from lipbench.core.errors import InfeasibleError, InputError, UnsupportedError
 from lipbench.core.limits import Limits, unless_overdue
 from lipbench.core.model.objective import Budgeted, Penalised
@@ -123,9 +123,7 @@ def search(solve: Solve, batch: Batch, limits: Limits, solved: Solved, by_penalt
 
         if limits.callback and (solved.best.gap[s.rows] > limits.tol).any():
             limits.callback(solved)
-        status = np.full(len(s.rows), TIME_LIMIT if limits.expired() else STALLED)
-        status[solved.iterations[s.rows] >= limits.iterations] = ITERATION_LIMIT
-        status[solved.best.gap[s.rows, 0] <= limits.tol] = OPTIMAL
+        status = status_of(solved.best.gap[s.rows], solved.iterations[s.rows], limits)
         solved.status[s.rows] = status
         s.keep((status == STALLED) & (s.idle[:, 0] < MOST_IDLE))
         if not len(s.rows):

@@ -10,16 +10,19 @@ import numpy as np
 
 from lipbench.core.arrays import Array, safe_norm, some
 from lipbench.core.batch import Batch
+from lipbench.core.certificate.certify import certify
 from lipbench.core.certificate.feasibility import check_feasible
+from lipbench.core.certificate.lower.dual import no_proof
 from lipbench.core.certificate.record import remeasure
-from lipbench.core.driving.drive import STALLED, TIME_LIMIT, Solved, drive
+from lipbench.core.driving.chords import along_chords
+from lipbench.core.driving.drive import OPTIMAL, STALLED, TIME_LIMIT, Solved, drive
 from lipbench.core.driving.run import takes_penalty
 from lipbench.core.driving.search import at_no_cost, search
 from lipbench.core.errors import InfeasibleError, InputError, UnsupportedError, require
 from lipbench.core.limits import Limits, Overdue, enforcing, require_time, solving
 from lipbench.core.operator import Diagonal
 from lipbench.core.rounding import RESIDUAL_ACCURACY, rounding
-from lipbench.core.solver import Solver
+from lipbench.core.solver import Solver, require_loss
 
 # How long to look for a fit to a large problem, in bursts of ten iterations.
 MOST_BURSTS = 2000
@@ -28,6 +31,8 @@ TINY = 1e-50  # a shorter x is rescaled
 
 def solve_batch(solver: Solver, batch: Batch, limits: Limits, first: int | None = None) -> Solved:
     """`first` is the number of the batch's first column, if the caller gave columns."""
+    if batch.loss:
+        return solving(limits, partial(_solve_under_loss, solver, batch, limits))
     if batch.objective:
         return solving(limits, partial(_solve_objective, solver, batch, limits))
     return solving(limits, partial(_solve_constrained, solver, batch, limits, first))
@@ -89,6 +94,38 @@ def _solve_objective(solver: Solver, batch: Batch, limits: Limits) -> Solved:
         _require_affordable(solver, batch, solved, limits)
         by_penalty = direct and batch.fixed_penalty is None
         search(partial(solve_batch, solver), batch, limits, solved, by_penalty)
+    return solved
+
+
+@np.errstate(all="ignore")
+def _solve_under_loss(solver: Solver, batch: Batch, limits: Limits) -> Solved:
+    """Solvers meet a loss only under a penalty."""
+    require_loss(solver, batch)
+    if not takes_penalty(solver):
+        raise UnsupportedError("a solver of a loss must be a BatchSolver with takes_penalty = True")
+    if batch.objective:
+        batch = replace(batch, eps=np.where(batch.length > 0, batch.length, 1))
+    if batch.fixed_penalty is not None:
+        return drive(solver, batch, limits)
+    if not (batch.objective or batch.eps.any()) and batch.data_term.vanishes_only_at(batch.x):
+        # An exact fit is then the same under squares. Only the least loss is not, if there is none.
+        with suppress(InfeasibleError, UnsupportedError):
+            return _solve_constrained(solver, replace(batch, loss=None), limits, None)
+    count = len(batch)
+    nothing = no_proof(np.zeros_like(batch.x)).dual
+    solved = Solved(
+        certify(batch, batch.zeros(), nothing, limits.tol),
+        status=np.full(count, STALLED),
+        iterations=np.zeros(count, dtype=int),
+        products=np.zeros(count),
+    )
+    if batch.start is not None:
+        solved.best.keep_best(np.arange(count), certify(batch, batch.start, nothing, limits.tol))
+    solved.status[solved.best.gap[:, 0] <= limits.tol] = OPTIMAL
+    if batch.objective and batch.clip(batch.zeros()).any():
+        _require_affordable(solver, batch, solved, limits)
+    for row in np.flatnonzero(solved.status).tolist():
+        along_chords(partial(solve_batch, solver), batch, limits, solved, row)
     return solved
 
 

@@ -39,6 +39,14 @@ def as_bounds(given: Any, shape: Shape) -> Bounds | None:
     return Bounds(lower, upper) if np.isfinite(lower).any() or np.isfinite(upper).any() else None
 
 
+def padded(bounds: Bounds | None, count: int) -> Bounds | None:
+    """For a flat unknown with so many more entries, which are not bounded."""
+    if bounds is None:
+        return None
+    free = np.full(count, np.inf)
+    return Bounds(np.append(bounds.lower, -free), np.append(bounds.upper, free))
+
+
 def _side(given: Any, name: str, absent: float, shape: Shape) -> Array:
     try:
         side = np.array(absent if given is None else given)

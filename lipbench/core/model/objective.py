@@ -12,7 +12,8 @@ from lipbench.core.arrays import ROUNDING, Array, divide, dot, norm
 class Cut:
     """What a dual point u proves of every f:  size norm(x - A f) + polar c(f) >= height.
 
-    Without rounding or bounds, these are norm(u), polar(A' u) and <u, x>.
+    Without rounding or bounds, these are norm(u), polar(A' u) and <u, x>. A loss takes the place
+    of that norm, here and in each form, where it too is called the residual.
     """
 
     size: Array
@@ -85,6 +86,23 @@ class Penalised(Objective):
         """For a solver that has these at hand: r = x - A f, c(f), and polar(A' u)."""
         bound = self.lower_bound(Cut(norm(u), polar, dot(u, x)))
         return np.abs(1 - divide(bound, self.value(norm(r), cost)))
+
+
+class PenalisedLoss(Penalised):
+    """Minimise L(A f) + level c(f). Unlike the norm of the residual, a loss is not squared."""
+
+    def value(self, residual: Array, cost: Array) -> Array:
+        return residual + self.level * cost
+
+    def price(self, residual: Array, size: Array, polar: Array) -> Array:
+        return np.ones_like(residual)
+
+    def multiplier(self, cut: Cut) -> Array:
+        """Neither a loss nor a cost is negative, so the cut holds with larger factors too."""
+        return np.minimum(divide(1.0, cut.size, np.inf), divide(self.level, cut.polar, np.inf))
+
+    def lower_bound(self, cut: Cut) -> Array:
+        return np.fmax(self.multiplier(cut) * cut.height * (1 - 2 * ROUNDING), 0)
 
 
 class Budgeted(Objective):

@@ -17,6 +17,9 @@ from lipbench.core.stepping.substitution import Substitution, by_inversion, by_s
 
 def for_general_form(solver: Solver, variant: Stepwise, batch: Batch, tol: float) -> Stepwise:
     """What takes this batch in a batch solver's stead. `variant` is its general variant."""
+    if batch.loss:  # only squares let free columns be projected out
+        require_supported(solver, batch)
+        return variant
     change = batch.once("by selection", lambda: by_selection(batch))
     if change is None and not declares_general_form(solver):
         change = batch.once("by inversion", lambda: by_inversion(batch))

@@ -163,7 +163,7 @@ def newton(batch: Batch, last: Last) -> Stage | None:
 
 
 def last_resort() -> Stage:
-    """For the general form, which Newton's method does not take."""
+    """For the general form and for losses, which `newton` does not take."""
     return Stage(AdaptiveCP(), last=True)
 
 

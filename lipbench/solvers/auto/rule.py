@@ -1,6 +1,6 @@
-"""The default solver: one table from a problem's structure to its engines. The docs print it."""
+"""The default rule: one table from a problem's structure to its engines. The docs print it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from lipbench.core.batch import Batch
@@ -99,23 +99,25 @@ TABLE = (
 )
 
 
-@dataclass(frozen=True)
-class Auto(FallbackChain):
-    """Chooses from the problem's structure, and falls back on second-order methods."""
+def stages_of(table: Iterable[Row], batch: Batch) -> Stages:
+    last = None
+    for row in table:
+        if row.fits(batch):
+            for engine in row.engines.values():
+                if stage := engine(batch, last):
+                    last = (yield stage) or last
+    yield engines.last_resort()
 
-    starts_with_closed_form = takes_general_form = True
+
+@dataclass(frozen=True)
+class RuleForSquares(FallbackChain):
+    takes_general_form = True
     chunk_entries = 2**18  # its batch methods make few passes, so overhead outweighs the cache
 
     def stages(self, batch: Batch) -> Stages:
         if is_worth_writing_out(batch):
             yield Stage(WrittenOut(self))
-        last = None
-        for row in TABLE:
-            if row.fits(batch):
-                for engine in row.engines.values():
-                    if stage := engine(batch, last):
-                        last = (yield stage) or last
-        yield engines.last_resort()
+        yield from stages_of(TABLE, batch)
 
     def sweeper(self, batch: Batch) -> Sweep | None:
         return WorkingSet().sweeper(batch)

@@ -8,6 +8,7 @@ from lipbench.core.algebra.least_residual import one_sided
 from lipbench.core.algebra.measuring import has_sparse_rows
 from lipbench.core.arrays import as_real
 from lipbench.core.batch import Batch
+from lipbench.core.model.form import stored_matrix
 from lipbench.core.model.terms import Selection
 from lipbench.core.operator import frobenius_norm
 from lipbench.core.structure import SingularValueSum, SortedL1, SumOfNorms, is_l1
@@ -154,6 +155,8 @@ def _suits_working_set(batch: Batch) -> bool:
 def _is_banded(batch: Batch) -> bool:
     """Differences along one line: hard for first-order methods, and next to free to factorise."""
     maps = [term.operator for term in batch.general.terms]
-    are_short = all(each.has_matrix and prod(each.output_shape) <= batch.unknowns for each in maps)
+    are_short = all(prod(each.output_shape) <= batch.unknowns for each in maps)
     only_select = all(isinstance(each, Selection) for each in maps)
-    return is_line(batch) and are_short and not only_select and has_sparse_rows(batch)
+    if not (is_line(batch) and are_short) or only_select:
+        return False
+    return all(stored_matrix(each) is not None for each in maps) and has_sparse_rows(batch)

@@ -28,28 +28,34 @@ def is_worth_writing_out(batch: Batch) -> bool:
 
 
 @dataclass
-class WrittenOutState(State):
+class InnerRun(State):
+    """A solver at work on another statement of the batch, which has its own operator."""
+
     run: Run
     counter: Counted
+
+    def advance(self, batch: Batch) -> Proposal:
+        """The products are charged to the batch."""
+        before, now = self.counter.products, self.run.advance()
+        batch.charge(self.counter.products - before)
+        return now
 
     def keep(self, rows: Array) -> None:
         self.run.keep(rows)
 
 
 @dataclass(frozen=True)
-class WrittenOut(BatchSolver[WrittenOutState]):
+class WrittenOut(BatchSolver[InnerRun]):
     """Runs a solver on that matrix. The certificate still uses the operator as it was given."""
 
     solver: Solver
 
     takes_penalty = True
 
-    def begin(self, batch: Batch) -> WrittenOutState:
+    def begin(self, batch: Batch) -> InnerRun:
         counter = Counted(batch.once("written out", lambda: multiplied_out(batch.operator)))
         stored = replace(batch, operator=counter, memo=batch.once("its own memo", dict))
-        return WrittenOutState(Run(self.solver, stored, tol=0.0), counter)
+        return InnerRun(Run(self.solver, stored, tol=0.0), counter)
 
-    def advance(self, batch: Batch, s: WrittenOutState) -> Proposal:
-        before, now = s.counter.products, s.run.advance()
-        batch.charge(s.counter.products - before)
-        return now
+    def advance(self, batch: Batch, s: InnerRun) -> Proposal:
+        return s.advance(batch)

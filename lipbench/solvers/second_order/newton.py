@@ -9,7 +9,6 @@ The gradient is x - A f - eps u / norm(u), so f is feasible at the maximum. It i
 Longer proximal steps converge faster, and Newton's method does not mind their conditioning.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
@@ -20,6 +19,7 @@ from lipbench.core.algebra.reduction import reducible
 from lipbench.core.arrays import ROUNDING, Array
 from lipbench.core.batch import Batch
 from lipbench.core.certificate.feasibility import feasible_reduction, smallest_residual
+from lipbench.solvers.line_search import line_search
 from lipbench.solvers.one_by_one import OneByOne, Steps
 from lipbench.solvers.second_order.newton_spaces import Curvature, Factorised, MatrixFree, Space
 
@@ -96,7 +96,7 @@ class _Dual:
 
         if not rise > 0:
             return 0.0, 0.0
-        t = _line_search(slope, rise)
+        t = line_search(slope, rise)
         self.u, self.v = u + t * d, v + t * s * q
         self.f = space.prox(self.v, s)
         return t, np.sqrt(s * rise * max(t, 1))
@@ -145,19 +145,3 @@ def _gap(space: Space, f: Array, u: Array) -> float:
     return float(abs(value * polar - u @ space.b + space.radius * norm(u)) + excess * norm(u)) / (
         value * polar
     )
-
-
-def _line_search(slope: Callable[[float], float], first: float) -> float:
-    """A step at which a falling slope, `first` at zero, is down to a tenth of that in size."""
-    low, high, rise, fall, t = 0.0, np.inf, first, 0.0, 1.0
-    for _ in range(50):
-        now = slope(t)
-        if abs(now) <= 0.1 * first:
-            return t
-        if now > 0:
-            low, rise = t, now
-        else:
-            high, fall = t, now
-        share = min(max(rise / (rise - fall), 0.1), 0.9)
-        t = 4 * t if high == np.inf else low + (high - low) * share
-    return low

@@ -17,7 +17,7 @@ from lipbench.core.arrays import Array, as_real, from_real, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate.upper.rays import ray_scale
 from lipbench.core.rounding import EXACT
-from lipbench.solvers.second_order.jacobians import jacobian
+from lipbench.solvers.jacobians import jacobian
 
 # Conjugate gradients stop when their residual has shrunk by this factor, or after so many steps.
 SHRINK, MOST_STEPS = 0.03, 1000

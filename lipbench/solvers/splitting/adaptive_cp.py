@@ -14,6 +14,8 @@ from lipbench.core.batch_solver import BatchSolver
 from lipbench.core.certificate.dual_repair import repaired_gap
 from lipbench.core.certificate.lower.bound import dual_value
 from lipbench.core.certificate.upper.rays import ray_scale
+from lipbench.core.cost import Cost
+from lipbench.core.loss import Loss
 from lipbench.core.model.objective import Penalised
 from lipbench.core.rounding import EXACT
 from lipbench.core.stepping.state import Proposal, State
@@ -53,6 +55,7 @@ class AdaptiveCP(BatchSolver[AdaptiveCPState]):
     """Relaxed Chambolle-Pock that balances its own steps. Takes any eps, zero included."""
 
     takes_general_form = takes_penalty = True
+    takes_losses = Loss, Cost
 
     def begin(self, batch: Batch) -> AdaptiveCPState:
         if form := batch.form:
@@ -63,7 +66,8 @@ class AdaptiveCP(BatchSolver[AdaptiveCPState]):
             loop = self._plain_loop(batch)
             balance = Balance(1 / self.first_step(batch))
         balance.restart(batch, loop)
-        return AdaptiveCPState(loop, loop.snapshot(), balance, HALPERN if form else OVER_RELAXED)
+        acceleration = HALPERN if form or batch.loss else OVER_RELAXED
+        return AdaptiveCPState(loop, loop.snapshot(), balance, acceleration)
 
     def advance(self, batch: Batch, s: AdaptiveCPState) -> Proposal:
         loop = s.loop
@@ -78,7 +82,7 @@ class AdaptiveCP(BatchSolver[AdaptiveCPState]):
 
         now = loop.proposal()
         now.diagnostics["step_size"] = loop.primal.tau[:, :1]
-        if isinstance(loop.primal, CostProx):
+        if isinstance(loop.primal, CostProx) and not batch.loss:  # the estimate is for squares
             is_due = s.steps % ESTIMATE_EVERY == 0
             now.gap = loop.primal.gap(batch, loop) if is_due else batch.eps + np.inf
             now.repair = loop.primal.repair()

@@ -11,6 +11,7 @@ import lipbench
 from lipbench import operators
 from lipbench.registry import installed
 from lipbench.solvers.auto.rule import TABLE
+from lipbench.solvers.auto.solver import TABLE_FOR_LOSSES
 
 RNG = np.random.default_rng(0)
 WIDE, LARGE = RNG.standard_normal((30, 80)), RNG.standard_normal((300, 500))
@@ -26,15 +27,13 @@ def posed(A):
     return A, x, 0.2 * np.linalg.norm(x)
 
 
-def test_the_docs_print_the_table():
+@pytest.mark.parametrize("table", [TABLE, TABLE_FOR_LOSSES])
+def test_the_docs_print_the_table_and_its_engines_are_registered(table):
     page = (Path(__file__).parents[3] / "docs/solvers.md").read_text(encoding="utf-8")
-    engines = (", then ".join(f"`{name}`" for name in row.engines) for row in TABLE)
-    rows = (f"| {row.structure} | {names} |" for row, names in zip(TABLE, engines, strict=True))
+    engines = (", then ".join(f"`{name}`" for name in row.engines) for row in table)
+    rows = (f"| {row.structure} | {names} |" for row, names in zip(table, engines, strict=True))
     assert "\n".join(rows) in page
-
-
-def test_every_engine_is_registered():
-    assert {name for row in TABLE for name in row.engines} <= set(installed().entries("solver"))
+    assert {name for row in table for name in row.engines} <= set(installed().entries("solver"))
 
 
 @pytest.mark.parametrize(
@@ -55,6 +54,8 @@ def test_every_engine_is_registered():
         (LARGE, {"cost": "linf"}, "flips-mixed"),
         (aslinearoperator(WIDE), {"cost": "linf"}, "flips"),
         (WIDE, {"cost": "linf", "bounds": (-1, 1)}, "cp-adaptive"),
+        (WIDE, {"loss": "huber"}, "proximal-newton"),
+        (WIDE, {"loss": "l1"}, "augmented-lagrangian"),
     ],
 )
 def test_the_first_row_that_fits_names_the_engine(A, keywords, first):

@@ -8,7 +8,7 @@ from lipbench.core.algebra import reduction
 from lipbench.core.batch import Batch
 from lipbench.operators import Matrix
 from lipbench.problems.sampling import gaussian
-from lipbench.solvers.second_order.jacobians import jacobian
+from lipbench.solvers.jacobians import jacobian
 from tests.solvers.small import assert_optimal, noisy, optimum
 
 CONIC = [

@@ -40,6 +40,8 @@ class DualPoint:
 
 def cut_of(batch: Batch, dual: DualPoint) -> Cut:
     """With careful sums, each of which is rounded once."""
+    if batch.loss:
+        return _cut_of_loss(batch, dual)
     size, ux = np.sqrt(careful_dot(dual.u, dual.u)), careful_dot(dual.u, batch.x)
     height = ux + dual.offset - dual.drift * batch.length
     # One rounding each for the sum, the two additions, and the form's own subtraction and division.
@@ -49,6 +51,17 @@ def cut_of(batch: Batch, dual: DualPoint) -> Cut:
     lost = (size < UNDERFLOW) & dual.u.any(axis=1, keepdims=True)
     lost |= ~np.isfinite(size + height + dual.polar)
     return Cut(size * (1 + 2 * ROUNDING) + dual.drift, dual.polar, np.where(lost, 0, height))
+
+
+def _cut_of_loss(batch: Batch, dual: DualPoint) -> Cut:
+    """As `model.data_term` derives it. u is taken to be on its own scale, or else too long."""
+    loss = batch.data_term
+    size = np.maximum(loss.size(batch.x, dual.u, dual.drift), 1)
+    height = loss.height(batch.x, dual.u, dual.drift, size)
+    # One rounding each for the addition, and the form's own subtraction and division.
+    height += dual.offset - 2 * ROUNDING * (np.abs(height) + np.abs(dual.offset))
+    lost = ~np.isfinite(size + height + dual.polar)
+    return Cut(np.where(lost, 1, size), dual.polar, np.where(lost, 0, height))
 
 
 def quick_cut(batch: Batch, size: Array, ux: Array, polar: Array) -> Cut:

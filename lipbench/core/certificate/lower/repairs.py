@@ -52,7 +52,8 @@ def repairs(batch: Batch, u: Array, p: Array | None) -> Iterator[Repair]:
     """Those that suit the problem, the cheapest first."""
     if p is not None and batch.once("orthonormal", lambda: is_orthonormal(batch.operator)):
         yield ByMeasurements(batch)
-        return
+        if not batch.loss:  # whose domain that may leave
+            return
     yield InTurn(batch)
     if p is not None and _is_delicate(batch) and (joint := Joint.of(batch, u, p)):
         yield joint

@@ -1,10 +1,11 @@
-"""From an iterate to a point within the box and any budget, where the residual is minimised."""
+"""From an iterate to a point within the box and any budget, whatever its residual."""
 
 import numpy as np
 
 from lipbench.core.arrays import Array, divide, dot, norm
 from lipbench.core.batch import Batch
 from lipbench.core.certificate.upper.candidate import Candidate
+from lipbench.core.certificate.upper.predictions import inside, measured
 from lipbench.core.certificate.upper.zero_cost import distance_to_free
 from lipbench.core.model.objective import Budgeted
 from lipbench.core.rounding import exact_fit, residual_bound
@@ -14,11 +15,15 @@ MARGINS = 1e-15, 1e-13, 1e-10, 1e-8, 1e-6
 NEAR = 1e-9  # of norm(x): a free point may stand for f if their predictions differ by no more
 
 
-def affordable_point(batch: Batch, f: Array, cheap: Array | None) -> Candidate:
+def affordable_point(batch: Batch, f: Array, cheap: Array | None, tol: float) -> Candidate:
     """In a box, an f that is over the budget moves towards `cheap`, or else the least point."""
     f, has_budget = batch.clip(f), isinstance(batch.objective, Budgeted)
+    if batch.loss:
+        f = inside(batch, f)
     if has_budget and f.any():
         f = _within_budget(batch, f, cheap)
+    if batch.loss:
+        return measured(batch, f, *_cost(batch, f, excused=batch.fixed_penalty is None), tol)
     r = batch.x - batch.forward(f) if f.any() else batch.x.copy()
     residual = norm(r)
     # Under a penalty the cost is part of the objective, so it is excused only if that is zero.
@@ -45,12 +50,13 @@ def _cost(batch: Batch, f: Array, excused: Array | bool = True) -> tuple[Array, 
 
 def _within_budget(batch: Batch, f: Array, cheap: Array | None) -> Array:
     """Move along the line from a cheaper point, on which the cost is convex."""
-    budget, has_box = batch.minimised.level, batch.form and batch.form.box
-    anchor = batch.clip(cheap if has_box and cheap is not None else batch.zeros())
+    # Without a box or a loss, the line is the ray through f.
+    budget, is_ray = batch.minimised.level, not (batch.loss or (batch.form and batch.form.box))
+    anchor = batch.clip(cheap if not is_ray and cheap is not None else batch.zeros())
     least, cost = _cost(batch, anchor)[0], _cost(batch, f)[0]
     affordable = np.maximum(divide(budget - least, cost - least, np.inf), 0)
     useful: Array | float = 1.0
-    if not has_box:  # the line goes on beyond f, for as long as the residual falls
+    if is_ray:  # it goes on beyond f, for as long as the residual falls
         image = batch.forward(f)
         useful = np.maximum(divide(dot(batch.x, image), dot(image, image), 1.0), 1)
     for margin in MARGINS:

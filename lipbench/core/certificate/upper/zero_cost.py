@@ -33,6 +33,11 @@ def free_fits(batch: Batch) -> list[Array]:
     return _roundings(batch, free_directions(batch).fit(batch.x))
 
 
+def free_beside(batch: Batch, f: Array) -> list[Array]:
+    """The nearest point that costs nothing, in each of its roundings."""
+    return _roundings(batch, pseudoinverse(batch).null_part(f))
+
+
 def costless(batch: Batch, f: Array, tol: float) -> Candidate | None:
     """The cheapest feasible point in or beside the null space of K. The search starts from f."""
     fit, allowed = free_directions(batch).fit(batch.x), allowed_residual(batch)
