@@ -187,6 +187,14 @@ def test_bad_input_is_named(x, keywords, message):
         lipbench.solve(A, x, **{"penalty": 1.0} | keywords)
 
 
+def test_a_row_of_zeros_can_count_nothing_without_a_background():
+    blind = np.vstack([A, np.zeros(12)])
+    with pytest.raises(InputError, match="a row of A is zero"):
+        lipbench.solve(blind, np.append(COUNTS, 1), penalty=0.3, loss="poisson")
+    result = lipbench.solve(blind, np.append(COUNTS, 0), penalty=0.3, loss="poisson")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(penalised("poisson")[0]))
+
+
 def test_a_solver_takes_only_the_losses_that_its_own_class_declares():
     class Silent(AdaptiveCP):
         pass

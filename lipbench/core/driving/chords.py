@@ -187,7 +187,8 @@ def _try_least_loss(
     )
     if free.general.matrix is None:  # a proof would have to repair u against too many columns
         return
-    inner = replace(limits, tol=limits.tol / 2, iterations=LEAST_LOSS_ITERATIONS, callback=None)
+    left = np.clip(limits.iterations - solved.iterations[row], 1, LEAST_LOSS_ITERATIONS)
+    inner = replace(limits, tol=limits.tol / 2, iterations=left, callback=None)
     try:
         least = solve(_penalised(free, guessed_penalty(free) / STEP, start), inner)
     except UnsupportedError:

@@ -21,7 +21,7 @@ from lipbench.core.driving.search import at_no_cost, search
 from lipbench.core.errors import InfeasibleError, InputError, UnsupportedError, require
 from lipbench.core.limits import Limits, Overdue, enforcing, require_time, solving
 from lipbench.core.operator import Diagonal
-from lipbench.core.rounding import RESIDUAL_ACCURACY, rounding
+from lipbench.core.rounding import RESIDUAL_ACCURACY, rounding, row_lengths
 from lipbench.core.solver import Solver, require_loss
 
 # How long to look for a fit to a large problem, in bursts of ten iterations.
@@ -103,6 +103,7 @@ def _solve_under_loss(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     require_loss(solver, batch)
     if not takes_penalty(solver):
         raise UnsupportedError("a solver of a loss must be a BatchSolver with takes_penalty = True")
+    _require_reachable(batch)
     if batch.objective:
         batch = replace(batch, eps=np.where(batch.length > 0, batch.length, 1))
     if batch.fixed_penalty is not None:
@@ -127,6 +128,19 @@ def _solve_under_loss(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     for row in np.flatnonzero(solved.status).tolist():
         along_chords(partial(solve_batch, solver), batch, limits, solved, row)
     return solved
+
+
+def _require_reachable(batch: Batch) -> None:
+    """A row of zeros predicts zero, which the loss may not allow: no count has a mean of zero."""
+    loss, is_used = batch.data_term, row_lengths(batch) > 0
+    if not is_used.all():
+        allowed = loss.prox(batch.x, batch.x, np.ones_like(batch.eps))
+        require(
+            np.isfinite(loss.value(batch.x, is_used * allowed)).all(),
+            f"the loss {type(loss.loss).__name__} is infinite for every unknown, since a row of A "
+            "is zero where it does not allow a prediction of zero; leave that measurement out by "
+            "`weights`, or for counts give a background",
+        )
 
 
 def _drive_penalised(solver: Solver, batch: Batch, limits: Limits) -> Solved:

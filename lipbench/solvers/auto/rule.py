@@ -31,18 +31,19 @@ TABLE = (
         {"tv-line": engines.tv_line},
     ),
     Row(
-        "The nuclear norm, with no bounds",
+        "The nuclear norm alone, with no bounds",
         structures.is_nuclear,
         {"low-rank": engines.low_rank},
     ),
     Row(
-        "Many real l1 problems, of up to 1,024 unknowns each",
+        "Several real l1 problems together, of up to 1,024 unknowns each",
         structures.is_batch_of_l1,
         {"active-set": engines.active_set},
     ),
     Row(
-        "A factorisation pays at once: `linf` on a small or tall matrix; a sum of norms in a close "
-        "fit; sums of norms in the general form, with up to 300 unknowns or banded",
+        "Cheap to factorise: the cost `linf` on a stored matrix that is tall or has few rows; or a "
+        "close fit by a sum of norms; or a general problem, banded or with up to 300 unknowns, "
+        "whose terms are sums of norms, as `tv` is",
         structures.is_worth_factorising,
         {"interior-point": engines.interior_point},
     ),
@@ -55,8 +56,8 @@ TABLE = (
         },
     ),
     Row(
-        "Ordered l1; or real l1 on a stored matrix that has up to 3 million entries, or serves a "
-        "path or a batch, or must fit within 1e-3 of norm(x)",
+        "On a stored matrix: ordered l1; or real l1, if the matrix has up to 3 million entries, or "
+        "serves a path or a batch, or eps is below 1e-3 of norm(x)",
         structures.suits_exact_method,
         {"working-set": engines.working_set},
     ),
@@ -66,7 +67,8 @@ TABLE = (
         {"coordinate-descent": engines.coordinate_descent, "working-set": engines.exact_finish},
     ),
     Row(
-        "A sum of norms on any operator, except l1 for an image with a fast tight frame",
+        "A sum of norms on any operator; but not l1 on `Mask` or `PartialFourier` after `Wavelet` "
+        "or `DCT`, for an unknown with several axes",
         structures.suits_quasi_newton,
         {"quasi-newton": engines.quasi_newton, "working-set": engines.probed_finish},
     ),
@@ -76,13 +78,13 @@ TABLE = (
         {"dr-mixed": engines.douglas_rachford},
     ),
     Row(
-        "A total variation term, and over 300 unknowns",
+        "A general problem with a total variation term, and over 300 unknowns",
         structures.is_large_and_general,
         {"tv-sweeps": engines.tv_sweeps},
     ),
     Row(
         "Any other plain cost that has its own projection, with an eps above zero. The first "
-        "engine is for a real dense matrix of over 131,072 entries, and the second for the rest",
+        "engine is for a large real dense matrix, and the second for the rest",
         structures.suits_flips,
         {"flips-mixed": engines.mixed_flips, "flips": engines.flips},
     ),

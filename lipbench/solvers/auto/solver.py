@@ -37,14 +37,14 @@ def _primal_dual(batch: Batch, last: Last) -> Stage:
 
 TABLE_FOR_LOSSES = (
     Row(
-        "Huber, Poisson, logistic, `l2` or a plugin's smooth loss; with a plain cost that is a sum "
-        "of norms or has over 500 unknowns",
+        "Huber, Poisson, logistic, `l2` or a plugin's smooth loss, on a plain problem. With up to "
+        "500 unknowns, only for a sum of norms",
         lambda batch: _is_sum_of_norms(batch) or _is_large(batch),
         {"proximal-newton": lambda batch, last: Stage(ProximalNewton())},
     ),
     Row(
-        "`l1`, with sums of norms of over 500 unknowns and a stored matrix. The residual becomes "
-        "further unknowns, and the table for squares solves for an exact fit",
+        "`l1`, with over 500 unknowns, a stored matrix, and sums of norms in the cost. With the "
+        "residual as further unknowns, that is an exact fit, whose engine the first table names",
         lambda batch: _is_large(batch) and _is_sum_of_norms(batch) and can_be_lifted(batch),
         {"auto": lambda batch, last: Stage(Lifted(), model.MOST_ITERATIONS)},
     ),

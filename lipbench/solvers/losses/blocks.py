@@ -24,6 +24,7 @@ Prox = Callable[[Array, Array], Array]  # of t g, on a stack of real vectors; t 
 Derivative = Callable[[Array, float], Linear]  # at a vector, and for one level t
 
 DIFFERENCE = 1e-8  # the step of a finite difference, as a share of its variable
+SMALL_SHARE = 1e-3  # of its likely size: what an entry at zero counts as, for that step
 SMALL_ENTRIES = 2**14  # a sparse matrix up to this size multiplies faster as a dense one
 
 
@@ -34,7 +35,7 @@ class Block:
     prox: Prox
     is_entrywise: bool  # whether each entry of the prox depends on that entry alone
     sigma: Array  # for each row if it is entrywise, and else the same for all
-    size: Array  # about that of each entry of M f
+    size: Array  # the least that each entry of M f counts as, in a finite difference
     derivative: Derivative | None = None  # of a prox that is not entrywise, if it is known
 
     def __post_init__(self) -> None:
@@ -105,30 +106,48 @@ def blocks_of(batch: Batch) -> list[Block] | None:
     lengths = np.sqrt(np.ravel((A * A).sum(axis=0)))
     length = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
     measurement = float(np.abs(batch.x).mean()) or 1.0
-    # The sizes at which the entries of f would share a measurement of that size.
-    entries = (
-        measurement * (len(batch.x.T) / min(A.shape)) ** 0.5 / np.where(lengths, lengths, length)
-    )
+    # The sizes at which the entries of f would make up measurements of that size between them.
+    share = measurement * (batch.x.shape[1] / min(A.shape)) ** 0.5
+    entries = share / np.where(lengths > 0, lengths, length)
 
-    ones = np.ones(A.shape[0])
-    sigma, size = 3 / (length * measurement), measurement + np.abs(as_real(batch.x)[0])
-    blocks = [Block("data", A, _data_prox(batch), _is_data_entrywise(batch), sigma * ones, size)]
-    blocks[0].derivative = _data_derivative(batch)
-    parts = form.matrix.shape[0] // form.spans[-1].stop  # real numbers in an entry of K f
-    for term, span in zip(form.terms, form.spans, strict=True):
-        K = form.matrix[parts * span.start : parts * span.stop]
-        sizes = abs(K) @ entries
-        typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
-        is_simple = parts == 1 and is_entrywise(term.structure)
-        sizes = np.where(is_simple & (sizes > 0), sizes, typical)
-        prox = _term_prox(term, like=form.zeros(0))
-        derivative = _derivative(term.cost, tuple(term.operator.output_shape), form.zeros(0))
-        blocks.append(Block("term", K, prox, is_simple, 1 / sizes, 1e-3 * sizes, derivative))
+    sigma = 3 / (length * measurement)
+    data = Block(
+        role="data",
+        matrix=A,
+        prox=_data_prox(batch),
+        is_entrywise=_is_data_entrywise(batch),
+        sigma=np.full(A.shape[0], sigma),
+        size=measurement + np.abs(as_real(batch.x)[0]),
+        derivative=_data_derivative(batch),
+    )
+    blocks = [data, *(_term_block(form, index, entries) for index in range(len(form.terms)))]
     if box := form.box:
         eye = scipy.sparse.eye_array(len(entries), format="csr")
         sigmas = sigma * lengths**2 / 10 + 1 / entries
-        blocks.append(Block("box", eye, lambda w, t: box.clip(w), True, sigmas, 1e-3 * entries))
+        blocks.append(
+            Block("box", eye, lambda w, t: box.clip(w), True, sigmas, SMALL_SHARE * entries)
+        )
     return blocks
+
+
+def _term_block(form: GeneralForm, index: int, entries: Array) -> Block:
+    """`entries` are the likely sizes of those of f."""
+    term, span, like = form.terms[index], form.spans[index], form.zeros(0)
+    parts = 2 if np.iscomplexobj(like) else 1
+    K = form.matrix[parts * span.start : parts * span.stop]
+    acts_alone = parts == 1 and is_entrywise(term.structure)
+    sizes = abs(K) @ entries
+    typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+    sizes = np.where(acts_alone & (sizes > 0), sizes, typical)
+    return Block(
+        role="term",
+        matrix=K,
+        prox=_term_prox(term, like),
+        is_entrywise=acts_alone,
+        sigma=1 / sizes,
+        size=SMALL_SHARE * sizes,
+        derivative=_derivative(term.cost, tuple(term.operator.output_shape), like),
+    )
 
 
 def _as_general_form(batch: Batch) -> GeneralForm:
