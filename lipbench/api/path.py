@@ -11,7 +11,7 @@ from lipbench.core.arrays import Array
 from lipbench.core.batch import Batch
 from lipbench.core.batch_solver import BatchSolver, Sweep
 from lipbench.core.certificate.certify import certify
-from lipbench.core.driving.chords import guessed_penalty
+from lipbench.core.driving.curve_ends import guessed_penalty
 from lipbench.core.driving.drive import OPTIMAL, STALLED, Solved
 from lipbench.core.driving.efforts import CERTIFIED, Effort
 from lipbench.core.driving.search import at_no_cost

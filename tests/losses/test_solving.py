@@ -146,6 +146,21 @@ def test_an_eps_of_zero_is_an_exact_fit(loss):
     assert (result.status, result.cost) == ("optimal", pytest.approx(exact.cost, rel=1e-5))
 
 
+@pytest.mark.parametrize("loss", ["l1", Quantile(), "huber"])
+def test_a_budget_that_affords_an_exact_fit_finds_it(loss):
+    result = lipbench.solve(A[:8], NOISY[:8], budget=1e3, loss=loss)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(A[:8] @ result.solution, NOISY[:8], atol=1e-9)
+
+
+def test_the_least_loss_keeps_to_a_cost_that_forbids_negative_entries():
+    f = cp.Variable(12, nonneg=True)
+    least = minimum(cp.norm1(NOISY - A @ f))
+    with pytest.raises(lipbench.InfeasibleError) as caught:
+        lipbench.solve(A, NOISY, 0.99 * least, "nonnegative-l1", loss="l1")
+    assert caught.value.smallest_residual == pytest.approx(least, rel=1e-5)
+
+
 def test_many_columns_and_a_path_agree_with_single_solves():
     many = lipbench.solve_many(A, np.c_[SIGNS, -SIGNS], penalty=0.3, loss="logistic")
     np.testing.assert_allclose(many.objective, penalised("logistic")[0], rtol=2e-6)

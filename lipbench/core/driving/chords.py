@@ -6,44 +6,33 @@ next penalty, whose answer lies furthest below it. This is Dantzig and Wolfe's c
 needs no smoothness: with l1 against l1 the curve is a polygon, of which penalties find the corners.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from lipbench.core.algebra.free import free_directions
-from lipbench.core.arrays import Array, Shape
 from lipbench.core.batch import Batch
 from lipbench.core.certificate.certify import certify
 from lipbench.core.certificate.lower.bound import DualPoint
 from lipbench.core.certificate.record import Certificate
-from lipbench.core.certificate.upper.predictions import inside
 from lipbench.core.certificate.upper.zero_cost import free_beside
-from lipbench.core.cost import Cost, Term
+from lipbench.core.driving.curve_ends import (
+    STEP,
+    Point,
+    guessed_penalty,
+    has_levelled_off,
+    nearly_fits,
+    penalised,
+    try_exact_fit,
+    try_least_loss,
+)
 from lipbench.core.driving.drive import OPTIMAL, STALLED, Solved, status_of
 from lipbench.core.driving.search import Solve
-from lipbench.core.errors import InfeasibleError, UnsupportedError
 from lipbench.core.limits import Limits
-from lipbench.core.model.box import as_bounds
-from lipbench.core.model.composite import CompositeCost
-from lipbench.core.model.objective import PenalisedLoss
-from lipbench.core.model.terms import leaves_of
-from lipbench.core.operator import Composition, Diagonal
 from lipbench.core.rounding import allowed_residual
-from lipbench.core.structure import SumOfNorms
 
 MOST_ROUNDS, MOST_IDLE = 60, 4  # in all, and in a row without a gain once there is a chord
-STEP = 10  # the factor by which the penalty moves until then
-LEAST_LOSS_ITERATIONS = 300  # the least loss need not be reached, as on classes that are separable
 ROUGHEST = 1e-3  # a round's tolerance
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    f: Array
-    loss: float
-    cost: float
-    penalty: float
 
 
 def along_chords(solve: Solve, batch: Batch, limits: Limits, solved: Solved, row: int) -> None:
@@ -51,11 +40,11 @@ def along_chords(solve: Solve, batch: Batch, limits: Limits, solved: Solved, row
     batch, rows, best = batch[row : row + 1], np.array([row]), solved.best
     points: list[Point] = []
     penalty, start = batch.penalty or guessed_penalty(batch) / STEP, batch.start
-    idle, has_least = 0.0, False
+    idle, has_least, has_exact = 0.0, False, False
     for _ in range(MOST_ROUNDS):
         gap = best.gap[row].item()
         inner = _inner_limits(batch, limits, points, gap, solved)
-        found = solve(_penalised(batch, penalty, start), inner)
+        found = solve(penalised(batch, penalty, start), inner)
         solved.add_work(rows, found)
         start, dual = found.best.solution, found.best.dual_point
         best.keep_best(rows, certify(batch, start, dual, limits.tol))
@@ -70,9 +59,12 @@ def along_chords(solve: Solve, batch: Batch, limits: Limits, solved: Solved, row
         elif points and not _is_cheap(batch, points[-1]):  # the answer may cost nothing
             for free in free_beside(batch, start) if batch.form else [batch.zeros()]:
                 best.keep_best(rows, certify(batch, free, dual, limits.tol))
-        elif not has_least and _has_levelled_off(batch, points):
+        elif not has_least and has_levelled_off(batch, points):
             has_least = True
-            _try_least_loss(solve, batch, limits, start, solved, row)
+            try_least_loss(solve, batch, limits, start, solved, row)
+        elif not has_exact and nearly_fits(batch, points):
+            has_exact = True
+            try_exact_fit(solve, batch, limits, start, solved, row)
         idle += 0.5 * (not chord and found.status.item() != OPTIMAL)
 
         solved.status[rows] = status_of(best.gap[rows], solved.iterations[rows], limits)
@@ -82,21 +74,8 @@ def along_chords(solve: Solve, batch: Batch, limits: Limits, solved: Solved, row
             limits.callback(solved)
         penalty = _next_penalty(batch, points, chord, penalty)
     if not (has_least or chord or solved.status[row] != STALLED):
-        _try_least_loss(solve, batch, limits, start, solved, row)
+        try_least_loss(solve, batch, limits, start, solved, row)
     solved.status[rows] = status_of(best.gap[rows], solved.iterations[rows], limits)
-
-
-def guessed_penalty(batch: Batch) -> float:
-    """About the least at which the answer costs nothing."""
-    f = inside(batch, batch.clip(batch.zeros()), deeply=True)
-    correlation = batch.adjoint(batch.slope_at(batch.forward(f)))
-    guess = np.abs(correlation).max() if batch.form else batch.polar(correlation).item()
-    return float(guess) if 0 < guess < np.inf else 1.0
-
-
-def _penalised(batch: Batch, penalty: float, start: Array | None) -> Batch:
-    start = start if start is not None and start.any() else None
-    return replace(batch, objective=PenalisedLoss(np.full((1, 1), penalty)), start=start, path=())
 
 
 def _is_cheap(batch: Batch, point: Point) -> bool:
@@ -110,14 +89,18 @@ def _lowest_chord(batch: Batch, points: list[Point]) -> tuple[Point, Point] | No
     """A cheap point and a costly one, if both kinds have been found."""
     cheap = [point for point in points if _is_cheap(batch, point)]
     costly = [point for point in points if not _is_cheap(batch, point)]
+    return min(product(cheap, costly), key=lambda ends: _objective(batch, *ends), default=None)
 
-    def objective(ends: tuple[Point, Point]) -> float:
-        share, (first, last) = _crossing(batch, *ends), ends
-        if batch.objective:
-            return first.loss + share * (last.loss - first.loss)
-        return first.cost + share * (last.cost - first.cost)
 
-    return min(product(cheap, costly), key=objective, default=None)
+def _ends(batch: Batch, cheap: Point, costly: Point) -> tuple[float, float]:
+    """The objective at each."""
+    return (cheap.loss, costly.loss) if batch.objective else (cheap.cost, costly.cost)
+
+
+def _objective(batch: Batch, cheap: Point, costly: Point) -> float:
+    """Where their chord meets the constraint."""
+    first, last = _ends(batch, cheap, costly)
+    return first + _crossing(batch, cheap, costly) * (last - first)
 
 
 def _crossing(batch: Batch, cheap: Point, costly: Point) -> float:
@@ -131,11 +114,9 @@ def _on_the_chord(
     batch: Batch, cheap: Point, costly: Point, dual: DualPoint, tol: float
 ) -> Certificate:
     """A tenth of the tolerance is spent on staying clear of the constraint, beyond its rounding."""
-    share = _crossing(batch, cheap, costly)
-    if batch.objective:
-        share -= tol / 10 * cheap.loss / max(cheap.loss - costly.loss, 1e-300)
-    else:
-        share += tol / 10 * cheap.cost / max(costly.cost - cheap.cost, 1e-300)
+    first, last = _ends(batch, cheap, costly)
+    spare = tol / 10 * _objective(batch, cheap, costly) / (abs(last - first) or np.inf)
+    share = _crossing(batch, cheap, costly) + (-spare if batch.objective else spare)
     f = cheap.f + np.clip(share, 0, 1) * (costly.f - cheap.f)
     return certify(batch, f, dual, tol, cheap=cheap.f)
 
@@ -161,56 +142,3 @@ def _inner_limits(
     tol = max(limits.tol / 3, min(gap / 100, ROUGHEST)) * max(share, 1e-3)
     left = max(limits.iterations - solved.iterations.max(), 1)
     return replace(limits, tol=max(tol, 1e-12), iterations=left, callback=None)
-
-
-def _has_levelled_off(batch: Batch, points: list[Point]) -> bool:
-    """Whether the last step of the penalty has gained little of the way to eps, or to zero."""
-    if len(points) < 2 or not points[-2].cost:
-        return False
-    before, now = points[-2].loss, points[-1].loss
-    return before - now < (now - (0 if batch.objective else batch.eps.item())) / STEP
-
-
-def _try_least_loss(
-    solve: Solve, batch: Batch, limits: Limits, start: Array | None, solved: Solved, row: int
-) -> None:
-    """Solve the problem without its cost. That proves an eps infeasible, or a budget ample."""
-    shape = tuple(batch.operator.input_shape)
-    bounds = batch.bounds
-    if batch.form and (box := batch.form.box):
-        step = 1 + batch.form.is_complex
-        bounds = as_bounds((box.lower[::step], box.upper[::step]), shape)
-    elif isinstance(batch.structure, SumOfNorms) and batch.structure.nonnegative:
-        bounds = as_bounds((0, None), shape)
-    free = Batch(
-        batch.operator, _NoCost(batch.cost), batch.x, batch.eps, bounds=bounds, loss=batch.loss
-    )
-    if free.general.matrix is None:  # a proof would have to repair u against too many columns
-        return
-    left = np.clip(limits.iterations - solved.iterations[row], 1, LEAST_LOSS_ITERATIONS)
-    inner = replace(limits, tol=limits.tol / 2, iterations=left, callback=None)
-    try:
-        least = solve(_penalised(free, guessed_penalty(free) / STEP, start), inner)
-    except UnsupportedError:
-        return
-    rows, best = np.array([row]), least.best
-    solved.add_work(rows, least)
-    if not batch.objective and best.lower_bound > allowed_residual(batch):
-        # Directions that A seems not to see were taken as unseen.
-        caveat = None if free_directions(free).are_all_seen else "A is numerically singular"
-        raise InfeasibleError(best.cost.item(), batch.eps.item(), caveat)
-    dual = best.dual_point
-    dual.polar = np.where(best.lower_bound > 0, 0, dual.polar)  # it multiplied a cost of zero
-    solved.best.keep_best(rows, certify(batch, best.solution, dual, limits.tol, cheap=start))
-
-
-@dataclass(frozen=True, eq=False)
-class _NoCost(CompositeCost):
-    """One of a cost's terms, under a map that is zero."""
-
-    cost: Cost
-
-    def linear_terms(self, shape: Shape) -> list[Term]:
-        leaf = leaves_of(self.cost, shape)[0]
-        nothing = Diagonal(np.zeros(leaf.operator.output_shape))
-        return [Term(leaf.cost, Composition(nothing, leaf.operator))]
