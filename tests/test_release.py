@@ -27,7 +27,7 @@ ROOT = Path(__file__).parents[1]
 KINDS = ["cost", "operator", "problem", "solver", "metric"]
 FIRST, SECOND = (
     "77f7126f8b2de314e2ff339b7cb29b8c30266b7e",
-    "0df25aca60b254bb9ee2871c12c76d3b3e49cbc2",
+    "1cf7b837207fbdc0ca989c3d80b7cf319b01b3db",
 )
 # The number of runs that each release planned.
 SUITES = {
@@ -43,11 +43,13 @@ SUITES = {
     },
     SECOND: {
         "asv/tracked": 44,
-        "collection": 1008,
+        "collection": 1104,
         "field": 990,
+        "imaging-peers": 106,
         "imaging": 19,
         "paper-full": 2866,
         "paper": 791,
+        "peers-half": 129,
         "peers-scaled": 236,
         "peers": 168,
         "phase-transition": 1530,
@@ -59,8 +61,8 @@ SCAFFOLDS = {
     FIRST: [(kind, f"old-{kind}") for kind in KINDS],
     SECOND: [("solver", "old-batch", True, None), ("solver", "old-program", False, "python")],
 }
-TOPICS = """catalogue coming-from denoising examples external files forms installing models plugins
-    report running solvers solving suites tracking tuning tutorial"""
+TOPICS = """catalogue collection coming-from denoising examples external files forms installing
+    models plugins report running solvers solving suites tracking tuning tutorial"""
 PAGES = ["README.md", *(f"docs/{topic}.md" for topic in TOPICS.split())]  # those that have code
 
 
