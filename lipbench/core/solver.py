@@ -81,7 +81,6 @@ class OneShotSolver(Solver):
 
 
 def require_supported(solver: Solver, batch: Batch) -> None:
-    require_loss(solver, batch)
     if batch.form and not declares_general_form(solver):
         what = "bounds" if batch.bounds is not None else "a sum of costs of linear maps"
         raise UnsupportedError(

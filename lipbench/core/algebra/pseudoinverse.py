@@ -3,7 +3,6 @@
 No bound rests on the accuracy of these solves, only on `gain`: what they leave is measured.
 """
 
-from collections.abc import Callable
 from functools import cached_property, reduce
 from math import prod
 from typing import Any
@@ -12,13 +11,12 @@ import numpy as np
 import scipy
 
 from lipbench.core.algebra.factorising import definite_solver, indefinite_solver, is_affordable
+from lipbench.core.algebra.systems import Linear
 from lipbench.core.arrays import ROUNDING, Array, as_real, flat, from_real, is_sparse, norm
 from lipbench.core.batch import Batch
 from lipbench.core.limits import interruptible, require_time
 from lipbench.core.model.form import GeneralForm
 from lipbench.core.model.terms import Selection
-
-Linear = Callable[[Array], Array]
 
 BASIS_ENTRIES = 2**23  # the most that a basis of the null space may hold
 SVD_ENTRIES = 2**18  # of a sparse matrix that is quicker to treat as dense

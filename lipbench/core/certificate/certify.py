@@ -51,13 +51,11 @@ def certify(
     if batch.objective or batch.loss:
         point = affordable_point(batch, f, cheap, tol)
         proof = _proof(batch, point, dual, term_duals, tol)
-        # Under a loss, each bound has taken its own care.
-        new = (
-            Certificate.of(batch, point, proof)
-            if batch.loss
-            else with_care(batch, point, proof, tol)
-        )
-    else:  # and so does the search for a feasible point
+        if batch.loss:  # each bound has taken its own care
+            new = Certificate.of(batch, point, proof)
+        else:
+            new = with_care(batch, point, proof, tol)
+    else:  # the search for a feasible point takes its own care too
         point = Candidate.near(batch, f, tol)
         proof = _proof(batch, point, dual, term_duals, tol)
         point = feasible_point(batch, point, proof.bound, tol, _is_idle(point, dual))

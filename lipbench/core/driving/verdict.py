@@ -31,6 +31,8 @@ TINY = 1e-50  # a shorter x is rescaled
 
 def solve_batch(solver: Solver, batch: Batch, limits: Limits, first: int | None = None) -> Solved:
     """`first` is the number of the batch's first column, if the caller gave columns."""
+    if batch.objective:  # eps is then only a stand-in
+        batch = replace(batch, eps=np.where(batch.length > 0, batch.length, 1))
     if batch.loss:
         return solving(limits, partial(_solve_under_loss, solver, batch, limits))
     if batch.objective:
@@ -83,7 +85,6 @@ def _solve_objective(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     """A penalty goes straight to a solver that takes one. A root search does whatever is left."""
     lengths = batch.length[batch.length > 0]
     require(lengths.min(initial=1) > 1e-100, "X has a column below 1e-100: change its units")
-    batch = replace(batch, eps=np.where(batch.length > 0, batch.length, 1))
     direct, solved = takes_penalty(solver), None
     if direct and batch.fixed_penalty is not None:
         with suppress(UnsupportedError):  # the search says why, if the solver refuses an eps too
@@ -104,8 +105,6 @@ def _solve_under_loss(solver: Solver, batch: Batch, limits: Limits) -> Solved:
     if not takes_penalty(solver):
         raise UnsupportedError("a solver of a loss must be a BatchSolver with takes_penalty = True")
     _require_reachable(batch)
-    if batch.objective:
-        batch = replace(batch, eps=np.where(batch.length > 0, batch.length, 1))
     if batch.fixed_penalty is not None:
         return drive(solver, batch, limits)
     if not (batch.objective or batch.eps.any()) and batch.data_term.vanishes_only_at(batch.x):
